@@ -1,0 +1,3 @@
+from kfcore.cli.main import main
+
+main()

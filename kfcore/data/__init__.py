@@ -1,0 +1,1 @@
+"""Series, and the ways users hand them over."""

@@ -1,0 +1,116 @@
+"""A time series with its inputs, checked once on the way in."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kfcore.arrays import Array, real_array
+from kfcore.errors import InputError
+
+
+class Series:
+    """Outputs `y` (T, m) with NaN for missing values, inputs `u` (T, k) or None, and `time`."""
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        input_names: Sequence[str] | None = None,
+    ) -> None:
+        self.y = columns(y, "y")
+        if not self.y.size:
+            raise InputError("y is empty")
+        self.names = _names(names, self.y.shape[1], "y")
+        _refuse(np.isinf(self.y), self.names, "is infinite; use NaN for a missing value")
+        inputs = checked_inputs(u, len(self.y), input_names)
+        self.u = inputs if inputs.size else None
+        self.input_names = _names(input_names, inputs.shape[1], "u")
+        self.time: NDArray[Any] | None = None if time is None else np.array(time)
+        if self.time is not None and self.time.shape != (len(self.y),):
+            raise InputError(f"time has shape {self.time.shape} but y has {len(self.y)} rows")
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: slice) -> "Series":
+        u = None if self.u is None else self.u[rows]
+        time = None if self.time is None else self.time[rows]
+        return Series(self.y[rows], u, time, self.names, self.input_names)
+
+    def __repr__(self) -> str:
+        return f"Series({len(self)} rows, y={list(self.names)}, u={list(self.input_names)})"
+
+
+Panel = tuple[Series, ...]
+"""Independent series that share one model."""
+
+
+def columns(given: ArrayLike, name: str) -> Array:
+    array = real_array(given, name)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have shape (T,) or (T, columns), not {array.shape}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def checked_inputs(u: ArrayLike | None, rows: int, names: Sequence[str] | None = None) -> Array:
+    """Inputs as (rows, k), where k is 0 if there are none."""
+    inputs = np.empty((rows, 0)) if u is None else columns(u, "u")
+    if len(inputs) != rows:
+        raise InputError(f"u has {len(inputs)} rows where {rows} are needed")
+    labels = _names(names, inputs.shape[1], "u")
+    _refuse(~np.isfinite(inputs), labels, "is missing or infinite; an input needs every value")
+    return inputs
+
+
+def _names(given: Sequence[str] | None, count: int, symbol: str) -> tuple[str, ...]:
+    if given is None:
+        return (symbol,) if count == 1 else tuple(f"{symbol}{i + 1}" for i in range(count))
+    if len(given) != count:
+        raise InputError(f"{symbol} has {count} columns but {len(given)} names")
+    return tuple(map(str, given))
+
+
+def _refuse(faulty: NDArray[np.bool_], names: tuple[str, ...], complaint: str) -> None:
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0]
+        raise InputError(f"column {names[column]!r}, row {row + 1} {complaint}")
+
+
+def as_series(y: Series | ArrayLike, u: ArrayLike | None = None) -> Series:
+    if not isinstance(y, Series):
+        return Series(y, u)
+    if u is None:
+        return y
+    if y.u is not None:
+        raise InputError("inputs were given twice: in the Series and as u")
+    return Series(y.y, u, y.time, y.names)
+
+
+def as_panel(y: Any, u: Any = None) -> Panel:
+    return (as_series(y, u),)
+
+
+def regressors(series: Series) -> Array:
+    """(u, 1) for each row: what multiplies [B c] and [D d]."""
+    ones = np.ones((len(series), 1))
+    return ones if series.u is None else np.hstack([series.u, ones])
+
+
+def stacked(panel: Panel) -> tuple[Array, Array]:
+    """All rows of y and of u."""
+    inputs = [regressors(series)[:, :-1] for series in panel]
+    return np.vstack([series.y for series in panel]), np.vstack(inputs)
+
+
+def data_hash(panel: Panel) -> str:
+    digest = hashlib.sha256()
+    for series in panel:
+        for array in series.y, regressors(series):
+            digest.update(repr(array.shape).encode())
+            digest.update(np.where(np.isnan(array), np.nan, array).tobytes())
+    return digest.hexdigest()[:16]

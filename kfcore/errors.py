@@ -1,0 +1,22 @@
+"""The errors that users and plugin authors meet."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Data, a model, a file or a setting cannot be used. The message names the cause."""
+
+
+class Declined(InputError):
+    """An optimizer cannot handle this problem. The message gives the reason."""
+
+
+def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:
+    """A message that names the unknown word, the nearest valid one and the rest."""
+    names = sorted(valid)
+    if not names:
+        return f"unknown {what} {name!r}; none is accepted here"
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = by_folded[get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)[0]]
+    return f"unknown {what} {name!r}; the nearest is {nearest!r} (valid: {', '.join(names)})"

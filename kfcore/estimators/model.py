@@ -1,0 +1,135 @@
+"""The linear Gaussian state-space model."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfcore.arrays import Array, real_array, semidefinite, transposed
+from kfcore.errors import InputError
+from kfcore.estimators.stationary import stationary_covariance, stationary_mean
+from kfcore.kernels.kalman import System
+
+_AXES = {"F": "nn", "H": "mn", "Q": "nn", "R": "mm", "B": "nk", "D": "mk", "c": "n", "d": "m"}
+_AXIS_NAMES = {"n": "states", "m": "outputs", "k": "inputs"}
+
+
+class LinearGaussian:
+    """A model with n states, m outputs and k inputs:
+
+        x[t+1] = F x[t] + B u[t] + c + w[t],   w ~ N(0, Q)
+        y[t]   = H x[t] + D u[t] + d + v[t],   v ~ N(0, R)
+
+    Any of these may vary in time, with a leading axis of length T. `x0` and `P0` describe the
+    state at the first observation, before it is seen. Left out, they are the stationary mean and
+    covariance under the first F, c and Q, with no input before the first row.
+    """
+
+    def __init__(
+        self,
+        F: ArrayLike,
+        H: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        x0: ArrayLike | None = None,
+        P0: ArrayLike | None = None,
+        *,
+        B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
+        c: ArrayLike | None = None,
+        d: ArrayLike | None = None,
+    ) -> None:
+        sizes: dict[str, int] = {}
+        self.F = _checked("F", F, "nn", sizes)
+        self.H = _checked("H", H, "mn", sizes)
+        self.Q = _covariance("Q", _checked("Q", Q, "nn", sizes))
+        self.R = _covariance("R", _checked("R", R, "mm", sizes))
+        if B is None and D is not None:
+            _checked("D", D, "mk", sizes)
+        self.B = _checked("B", B, "nk", sizes)
+        self.D = _checked("D", D, "mk", sizes)
+        self.c = _checked("c", c, "n", sizes)
+        self.d = _checked("d", d, "m", sizes)
+        self.states, self.outputs, self.inputs = sizes["n"], sizes["m"], sizes["k"]
+        self.steps = sizes.get("T")
+        """The length of the time axis, or None if nothing varies."""
+
+        first_F, first_Q, first_c = (self._over_time(name)[:1] for name in "FQc")
+        if P0 is None:
+            P0 = _stationary(stationary_covariance(first_F, first_Q)[0], "P0")
+        if x0 is None:
+            x0 = _stationary(stationary_mean(first_F, first_c)[0], "x0")
+        self.x0 = _checked("x0", x0, "n", sizes, may_vary=False)
+        self.P0 = _covariance("P0", _checked("P0", P0, "nn", sizes, may_vary=False))
+
+    def __repr__(self) -> str:
+        sizes = f"states={self.states}, outputs={self.outputs}, inputs={self.inputs}"
+        return f"LinearGaussian({sizes})"
+
+    def _over_time(self, name: str) -> Array:
+        matrix: Array = getattr(self, name)
+        return matrix if matrix.ndim > len(_AXES[name]) else matrix[None]
+
+
+def model_arrays(model: LinearGaussian) -> dict[str, Array]:
+    """The constructor's arguments."""
+    return {name: getattr(model, name) for name in (*_AXES, "x0", "P0")}
+
+
+def as_system(model: LinearGaussian, rows: int, inputs: int) -> System:
+    """The model as kernels take it, checked against the size of the data."""
+    if model.steps not in (None, rows):
+        raise InputError(f"the model varies over {model.steps} times but there are {rows} rows")
+    if inputs != model.inputs:
+        raise InputError(f"the model has {model.inputs} inputs but u has {inputs} columns")
+
+    def block(*names: str) -> Array:
+        parts = [np.atleast_3d(model._over_time(name)) for name in names]
+        times = max(map(len, parts))
+        parts = [np.broadcast_to(part, (times, *part.shape[1:])) for part in parts]
+        return np.array(np.concatenate(parts, axis=2), order="C")
+
+    return System(block(*"FBc"), block(*"HDd"), block("Q"), block("R"), model.x0, model.P0)
+
+
+def _checked(
+    name: str, given: ArrayLike | None, axes: str, sizes: dict[str, int], may_vary: bool = True
+) -> Array:
+    """`given` as an array with these axes. An axis met for the first time enters `sizes`."""
+    if given is None:
+        if name in "FHQR":
+            raise InputError(f"{name} is required")
+        return np.zeros([sizes.setdefault(axis, 0) for axis in axes])
+    array = real_array(given, name)
+    shape = array.shape
+    if array.ndim < len(axes) and (array.size == 1 or name == "H"):
+        array = array.reshape((1,) * (len(axes) - array.ndim) + shape)
+    labels = "T" + axes if may_vary and array.ndim > len(axes) else axes
+    wanted = ", ".join(f"{sizes.get(axis, '')} {_AXIS_NAMES[axis]}".strip() for axis in axes)
+    if array.ndim != len(labels) or any(
+        sizes.setdefault(axis, extent) != extent or (extent == 0 and axis != "k")
+        for axis, extent in zip(labels, array.shape, strict=True)
+    ):
+        times = f"{sizes['T']} times" if "T" in sizes else "times"
+        varying = f", or ({times}, {wanted}) if it varies" if may_vary else ""
+        raise InputError(f"{name} has shape {shape} but must be ({wanted}){varying}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return array
+
+
+def _covariance(name: str, cov: Array) -> Array:
+    deviation = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))[..., None]
+    if (np.abs(cov - transposed(cov)) > 1e-8 * deviation * transposed(deviation)).any():
+        raise InputError(f"{name} is not symmetric, so it is not a covariance")
+    symmetric: Array = (cov + transposed(cov)) / 2
+    if not semidefinite(symmetric).all():
+        raise InputError(f"{name} is not positive semidefinite, so it is not a covariance")
+    return symmetric
+
+
+def _stationary(moment: Array, name: str) -> Array:
+    if not np.isfinite(moment).all():
+        raise InputError(
+            "F is not stable (it has an eigenvalue on or outside the unit circle), so the state "
+            f"has no stationary distribution to start from: give {name}"
+        )
+    return moment

@@ -1,0 +1,28 @@
+"""One-step predictions of any model, with its parameters frozen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kfcore.arrays import Array
+from kfcore.data.series import Series
+from kfcore.estimators.linear import filter
+from kfcore.estimators.model import LinearGaussian
+from kfcore.estimators.rbf_model import RbfArModel
+
+Model = LinearGaussian | RbfArModel
+
+
+class OneStep(NamedTuple):
+    errors: Array  # (T, m); NaN where there is no observation or no prediction
+    loglik: float
+
+
+def one_step(model: Model, series: Series) -> OneStep:
+    if isinstance(model, LinearGaussian):
+        filtered = filter(model, series)
+        return OneStep(filtered.innovations, filtered.loglik)
+    errors = series.y - model.predict(series)
+    terms = math.log(2 * math.pi * model.R) + errors**2 / model.R
+    return OneStep(errors, -0.5 * float(np.nansum(terms)))

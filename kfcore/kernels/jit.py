@@ -1,0 +1,84 @@
+"""How kernels are compiled, cached and kept off the clock."""
+
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+from kfcore.locate import PACKAGE, fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
+_FLAGS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder named by a hash of all kernels, since numba misses edits to callees."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    roots = [Path(chosen)] if chosen else []
+    roots += [PACKAGE / "kernels" / "__pycache__", platformdirs.user_cache_path("kfcore")]
+    name = f"kfcore-{fingerprint(PACKAGE / 'kernels')}"
+    for root in roots:
+        try:
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        return root / name
+    warnings.warn(
+        "no folder can hold compiled kernels, so every process compiles them again; "
+        "set NUMBA_CACHE_DIR to a writable folder",
+        stacklevel=1,
+    )
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    folder = cache_folder()
+    # numba reads its cache setting while decorating; other packages' functions keep theirs.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_FLAGS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It cannot allocate, so counts no references."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+class _CompileTimer:
+    """Sums the time spent compiling or loading compiled code."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+
+    def notify(self, happening: Any) -> None:
+        self._depth += 1 if happening.is_start else -1
+        if happening.is_start and self._depth == 1:
+            self._since = time.perf_counter()
+        elif happening.is_end and self._depth == 0:
+            self.seconds += time.perf_counter() - self._since
+
+
+_timer = _CompileTimer()
+event.Listener.register(_CompileTimer)
+event.register("numba:compiler_lock", _timer)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still during compilation."""
+    return time.perf_counter() - _timer.seconds

@@ -1,0 +1,44 @@
+"""Every name that `import kfcore` offers. A name listed here is kept in all later releases."""
+
+from kfcore.data.series import Series
+from kfcore.datasets.base import Dataset, Sample
+from kfcore.errors import Declined, InputError
+from kfcore.estimators.linear import filter, simulate, smooth
+from kfcore.estimators.model import LinearGaussian
+from kfcore.families.base import Family, Parameterization
+from kfcore.families.rbf_ar import RbfAr
+from kfcore.families.state_space import StateSpace
+from kfcore.families.tracking import Tracker
+from kfcore.fitting.fit import Fit, load
+from kfcore.fitting.hooks import hookimpl
+from kfcore.fitting.ledger import BudgetSpent
+from kfcore.fitting.optimizer import Optimizer, Status
+from kfcore.fitting.problem import Problem
+from kfcore.fitting.run import fit
+from kfcore.options import Options
+
+__all__ = [
+    "BudgetSpent",
+    "Dataset",
+    "Declined",
+    "Family",
+    "Fit",
+    "InputError",
+    "LinearGaussian",
+    "Optimizer",
+    "Options",
+    "Parameterization",
+    "Problem",
+    "RbfAr",
+    "Sample",
+    "Series",
+    "StateSpace",
+    "Status",
+    "Tracker",
+    "filter",
+    "fit",
+    "hookimpl",
+    "load",
+    "simulate",
+    "smooth",
+]
