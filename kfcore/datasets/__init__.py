@@ -1,0 +1,1 @@
+"""Named sources of series for experiments: generators and shipped data."""

@@ -1,0 +1,31 @@
+"""What a data set plugin provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kfcore import options
+from kfcore.arrays import Array
+from kfcore.data.series import Series
+from kfcore.estimators.model import LinearGaussian
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One draw, with whatever is known about how it was made. Fits see `series` alone."""
+
+    series: Series
+    truth: LinearGaussian | None = None
+    signal: Array | None = None
+    """The outputs before noise was added."""
+
+
+class Dataset(ABC):
+    name: ClassVar[str]
+    Options: ClassVar[type[options.Options]] = options.Options
+
+    @abstractmethod
+    def draw(self, options: Any, rng: np.random.Generator) -> Sample:
+        """Make one sample, taking all randomness from `rng`."""

@@ -1,0 +1,1 @@
+"""What can be fitted: parameter vectors, their bounds and their models."""

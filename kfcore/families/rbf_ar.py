@@ -1,0 +1,144 @@
+"""The RBF-AR family."""
+
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from kfcore.arrays import Array
+from kfcore.data.series import Panel, Series, stacked
+from kfcore.errors import InputError
+from kfcore.estimators.rbf_model import RbfArModel, lagged_rows
+from kfcore.families.base import Family, Parameterization, Scores, named_entries, require_values
+from kfcore.kernels.packing import allocate, pack, unpack
+from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
+
+
+class RbfAr(Family):
+    """An autoregression of order p whose coefficients depend on the last d values, by m neurons."""
+
+    name: ClassVar[str] = "rbf-ar"
+    default_optimizer: ClassVar[str] = "snpom"
+
+    p: int = Field(ge=0, le=200)
+    m: int = Field(ge=0, le=50)
+    d: int = Field(ge=1, le=50)
+    epsilon: float = Field(0.01, gt=0, lt=1)
+    """A neuron's value at the training state farthest from its centre."""
+    free_scales: bool = False
+    """Estimate a factor on each neuron's scale. This overfits easily."""
+    standardize: bool = True
+    """Work on y less its mean, over its standard deviation."""
+
+    def __init__(self, p: int, m: int, d: int, **options: Any) -> None:
+        super().__init__(p=p, m=m, d=d, **options)
+
+    def bind(self, series: Panel) -> "RbfArParameterization":
+        return RbfArParameterization(self, series)
+
+
+class Projection(NamedTuple):
+    """The least-squares fit of the weights for given shape parameters."""
+
+    x: Array
+    residuals: Array
+    jacobian: Array  # of the residuals for the shape parameters, as the weights follow them
+
+
+class RbfArParameterization(Parameterization):
+    """The vector's order is given in `kernels.rbf`. The noise variance is the training MSE."""
+
+    def __init__(self, family: RbfAr, series: Panel) -> None:
+        self.family = family
+        y, _ = stacked(series)
+        self.location = float(np.nanmean(y)) if family.standardize else 0.0
+        self.scale = float(np.nanstd(y)) if family.standardize else 1.0
+        parts = zip(*(self.complete_rows(one)[0] for one in series), strict=True)
+        self.rows = Rows(*map(np.concatenate, parts))
+        self.weight_count = self.rows.regressors.shape[1] * (family.m + 1)
+        shape_size = family.d + family.free_scales
+        parameters = self.weight_count + family.m * shape_size + 1
+        require_values(len(self.rows.target), parameters, family)
+        states = self.rows.states
+        self.network = Network(family.m, shape_size, -math.log(family.epsilon), _outline(states))
+        free = [1.0] * family.free_scales
+        lowest = np.tile([*states.min(axis=0), *np.negative(free)], family.m)
+        highest = np.tile([*states.max(axis=0), *free], family.m)
+        reach = np.full(self.weight_count, 2.0)
+        super().__init__(series, np.append(-reach, lowest), np.append(reach, highest))
+        self.degrees_of_freedom = parameters
+
+    def complete_rows(self, series: Series) -> tuple[Rows, np.ndarray]:
+        """The rows that have their value and all their lags, and a mask of their times."""
+        rows = lagged_rows(series, self.family.p, self.family.d, self.location, self.scale)
+        complete = np.isfinite(np.column_stack(rows)).all(axis=1)
+        return Rows(*(np.ascontiguousarray(part[complete]) for part in rows)), complete
+
+    def scores(self, X: Array) -> Scores:
+        blocks = pack(X)
+        totals = allocate((len(blocks),), blocks)
+        squared_errors(blocks, self.network, self.rows, totals)
+        return self.scores_from(unpack(totals, len(X)))
+
+    def scores_from(self, squares: Array) -> Scores:
+        count = len(self.rows.target)
+        mse = squares / count * self.scale**2
+        with np.errstate(divide="ignore"):
+            return Scores(mse, -0.5 * count * (np.log(2 * math.pi * mse) + 1))
+
+    def model(self, x: Array) -> RbfArModel:
+        variance = float(self.scores(x[None]).mse[0])
+        if not 0 < variance < math.inf:
+            raise InputError(f"these parameters give an error variance of {variance}")
+        m, shape = self.family.m, x[self.weight_count :]
+        centres = shape.reshape(m, self.network.shape_size)[:, : self.family.d]
+        weights = x[: self.weight_count].reshape(-1, m + 1)
+        scales = self._basis(shape)[0]
+        return RbfArModel(weights, centres, scales, variance, self.location, self.scale)
+
+    def params(self, x: Array) -> dict[str, float]:
+        model = self.model(x)
+        params = named_entries("weight", model.weights) | named_entries("centre", model.centres)
+        return params | (named_entries("scale", model.scales) if self.family.free_scales else {})
+
+    def project(self, shape: Array) -> Projection:
+        """Variable projection, with the full Jacobian of Golub and Pereyra (1973)."""
+        _, basis, slopes = self._basis(shape)
+        target, regressors, _ = self.rows
+        design = (regressors[:, :, None] * basis[:, None, :]).reshape(len(target), -1)
+        U, singular, Vt = np.linalg.svd(design, full_matrices=False)
+        # Past this condition number the weights are rounding noise: take the shortest solution.
+        rank = int((singular > 1e-12 * singular[0]).sum())
+        U, inverse = U[:, :rank], Vt[:rank].T / singular[:rank]
+        coordinates = U.T @ target
+        weights, residuals = inverse @ coordinates, target - U @ coordinates
+
+        local = regressors @ weights.reshape(-1, basis.shape[1])
+        moved = (local[:, 1:, None] * slopes).reshape(len(target), -1)
+        tilt = np.tensordot(regressors * residuals[:, None], slopes, (0, 0))
+        by_neuron = inverse.reshape(-1, basis.shape[1], rank)[:, 1:]
+        turned = np.einsum("ikr,ikj->rkj", by_neuron, tilt).reshape(rank, -1)
+        jacobian = U @ (U.T @ moved - turned) - moved
+        return Projection(np.append(weights, shape), residuals, jacobian)
+
+    def _basis(self, shape: Array) -> tuple[Array, Array, Array]:
+        count, m = len(self.rows.target), self.family.m
+        scales, basis = np.empty(m), np.empty((count, m + 1))
+        slopes = np.empty((count, m, self.network.shape_size))
+        basis_functions(np.array(shape), self.network, self.rows.states, scales, basis, slopes)
+        return scales, basis, slopes
+
+
+def _outline(states: Array) -> Array:
+    """The corners of the states' convex hull, where that is cheap to find; else all states."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    if states.shape[1] == 1:
+        return np.array([states.min(axis=0), states.max(axis=0)])
+    if states.shape[1] <= 4:
+        try:
+            return np.array(states[ConvexHull(states).vertices])
+        except QhullError:  # the states lie in a flat, which has no hull of full dimension
+            return states
+    return states

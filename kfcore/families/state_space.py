@@ -1,0 +1,144 @@
+"""The unconstrained linear family of a given order."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from kfcore.arrays import Array, mirrored, transposed
+from kfcore.data.series import Panel, stacked
+from kfcore.errors import InputError
+from kfcore.families.base import Family, named_entries, require_values
+from kfcore.families.layout import Layout
+from kfcore.families.linear import Expectation, LinearParameterization, stretch_factor
+
+MAX_STATES = 200
+
+
+class StateSpace(Family):
+    """Every entry of F, H, Q and R is free, and of B and D if there are inputs."""
+
+    name: ClassVar[str] = "ss"
+    default_optimizer: ClassVar[str] = "em"
+
+    n: int = Field(ge=1, le=MAX_STATES)
+    mean: bool = True
+    """Estimate the intercept d; otherwise it is zero."""
+    box: Literal["data", "paper"] = "data"
+    """Scale the search box with the data, or use Table 1 of Chan et al. 2001 in the data's units."""
+
+    def __init__(self, n: int, **options: Any) -> None:
+        super().__init__(n=n, **options)
+
+    def bind(self, series: Panel) -> "FreeForm":
+        return FreeForm(self, series)
+
+
+class FreeForm(LinearParameterization):
+    """The vector holds [F B] and [H D d] by rows, then the Cholesky factors of Q and R.
+
+    Its units are those of the standardised data, so optimizers see the same problem at any scale.
+    """
+
+    def __init__(self, family: StateSpace, series: Panel) -> None:
+        y, u = stacked(series)
+        n, m, k = family.n, y.shape[1], u.shape[1]
+        # A change of state basis leaves the outputs alone; what remains is the innovations form.
+        identified = 2 * n * m + m * (m + 1) // 2 + (n + m) * k + m * family.mean
+        require_values(int(np.isfinite(y).sum()), identified, family)
+        self.has_mean = family.mean
+        self.location, self.scale = _units(y, family)
+        input_location, input_scale = _units(u, family)
+        _require_distinct_inputs(u - input_location, series[0].input_names)
+        input_map = np.eye(k + 1)
+        input_map[:k] = np.column_stack([np.eye(k), -input_location]) / input_scale[:, None]
+
+        layout = Layout(n, m, k)
+        # Standardised data can need all of their unit variance from the state alone.
+        reach = 1.0 if family.box == "paper" else 2.0
+        for entries in layout.entries.transition[0]:
+            for column, entry in enumerate(entries[:-1]):
+                bound = n**-0.5 if column < n else 1.0
+                layout.add(entry, 1.0, layout.new_parameter(-bound, bound))
+        for row, entries in enumerate(layout.entries.observation[0]):
+            layout.add(entries[-1], self.location[row])
+            for column, entry in enumerate(entries[: n + k + family.mean]):
+                bound = reach if column < n else 1.0
+                layout.add(entry, self.scale[row], layout.new_parameter(-bound, bound))
+        self._first_factor = len(layout.lower)
+        layout.add_covariance(layout.entries.Q[0], layout.new_factor(n, n**-0.75), np.ones(n))
+        layout.add_covariance(layout.entries.R[0], layout.new_factor(m, m**-0.75), self.scale)
+        super().__init__(series, layout, input_map)
+        self.degrees_of_freedom = identified
+        self._widths = n + k, n + k + family.mean
+
+    def params(self, x: Array) -> dict[str, float]:
+        model = self.model(x)
+        params: dict[str, float] = {}
+        for name in "FBHD" + "d" * self.has_mean + "QR":
+            params |= named_entries(name, getattr(model, name), lower_only=name in "QR")
+        return params
+
+    def calibrated(self, x: Array) -> Array:
+        scaled = x.copy()
+        scaled[self._first_factor :] *= np.sqrt(self.noise_ratio(x))
+        return scaled
+
+    def split(self, X: Array) -> list[Array]:
+        """The stacks [F B], [H D d], factor of Q and factor of R."""
+        parts, start = [], 0
+        for rows, width in zip((self.n, self.m), self._widths, strict=True):
+            parts.append(X[:, start : start + rows * width].reshape(-1, rows, width))
+            start += rows * width
+        for size in self.n, self.m:
+            end = start + size * (size + 1) // 2
+            parts.append(np.zeros((len(X), size, size)))
+            parts[-1][:, np.tri(size, dtype=bool)] = X[:, start:end]
+            start = end
+        return parts
+
+    def join(self, parts: list[Array]) -> Array:
+        """The inverse of `split`."""
+        blocks = [block.reshape(len(block), -1) for block in parts[:2]]
+        return np.hstack(blocks + [L[:, np.tri(L.shape[1], dtype=bool)] for L in parts[2:]])
+
+    def maximize(self, X: Array, expectation: Expectation) -> Array:
+        """Shumway and Stoffer's M-step, written in terms of the score.
+
+        For a block A with noise covariance C = L L', derivatives dA and dC, and S the gram matrix:
+
+            A <- A + C dA inv(S)          C <- C + C (2 dC - dA inv(S) dA') C / T
+
+        The score includes the stationary start's term, which the closed form leaves out, so the
+        fixed points are those of the exact likelihood.
+        """
+        parts, slopes = self.split(X), self.split(expectation.gradients)
+        for block, width in enumerate(self._widths):
+            L = parts[block + 2]
+            whitened = transposed(L) @ slopes[block]
+            gram = expectation.gram[:, :width, :width]
+            shift = transposed(np.linalg.solve(gram, transposed(whitened)))
+            # dL is the lower triangle of 2 dC L, which is all that L' (2 dC) L needs.
+            change = mirrored(transposed(L) @ slopes[block + 2] - shift @ transposed(whitened))
+            parts[block] = parts[block] + L @ shift
+            parts[block + 2] = stretch_factor(L, change / self.rows)
+        return self.join(parts)
+
+
+def _units(columns: Array, family: StateSpace) -> tuple[Array, Array]:
+    location = np.nanmean(columns, axis=0) if family.mean else np.zeros(columns.shape[1])
+    if family.box == "paper":
+        return location, np.ones(columns.shape[1])
+    return location, np.sqrt(np.nanmean((columns - location) ** 2, axis=0))
+
+
+def _require_distinct_inputs(u: Array, names: tuple[str, ...]) -> None:
+    norms = np.linalg.norm(u, axis=0)
+    for column, name in enumerate(names):
+        if norms[column] == 0 or (
+            np.linalg.matrix_rank(u[:, : column + 1] / norms[: column + 1], tol=1e-7) <= column
+        ):
+            raise InputError(
+                f"input {name!r} is constant or a combination of the inputs before it, so its "
+                "effect cannot be estimated; leave it out"
+            )

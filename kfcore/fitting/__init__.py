@@ -1,0 +1,1 @@
+"""Problems, optimizers, fits and the plugin registry."""

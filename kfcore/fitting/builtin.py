@@ -1,0 +1,20 @@
+"""The families and data sets of the core, registered like any plugin's."""
+
+from kfcore.datasets.base import Dataset
+from kfcore.datasets.mackey_glass import MackeyGlass
+from kfcore.datasets.random_linear import RandomLinear
+from kfcore.datasets.shipped import UsEnergy
+from kfcore.families.base import Family
+from kfcore.families.rbf_ar import RbfAr
+from kfcore.families.state_space import StateSpace
+from kfcore.fitting.hooks import hookimpl
+
+
+@hookimpl
+def kfcore_datasets() -> list[Dataset]:
+    return [MackeyGlass(), RandomLinear(), UsEnergy()]
+
+
+@hookimpl
+def kfcore_families() -> list[type[Family]]:
+    return [RbfAr, StateSpace]

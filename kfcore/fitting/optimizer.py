@@ -1,0 +1,42 @@
+"""What an optimizer plugin provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from kfcore import options
+
+if TYPE_CHECKING:
+    from kfcore.fitting.problem import Problem
+
+
+class Status(StrEnum):
+    """Why a run stopped."""
+
+    CONVERGED = "converged"
+    COMPLETED = "completed"
+    """A method with a fixed amount of work, such as one filter pass, has done it."""
+    BUDGET = "budget"
+    ITERATIONS = "iterations"
+    STALLED = "stalled"
+    """The method could not go on, and had not converged."""
+
+
+class Optimizer(ABC):
+    """A stateless search method. The Problem keeps the count, the trace and the best candidate."""
+
+    name: ClassVar[str]
+    Options: ClassVar[type[options.Options]] = options.Options
+    default_budget: ClassVar[int] = 20_000
+    """The evaluations allowed when the caller names no budget."""
+
+    @abstractmethod
+    def run(self, problem: "Problem", options: Any, rng: np.random.Generator) -> Status:
+        """Search, taking all randomness from `rng`."""
+
+    def uses(self, options: Any) -> Sequence[str]:
+        """The optimizers that `run` delegates to, so that a change to one reruns this one too."""
+        return ()

@@ -1,0 +1,59 @@
+"""The structured nonlinear parameter optimisation method (Peng et al. 2003)."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+import kfcore
+
+
+class Snpom(kfcore.Optimizer):
+    """Levenberg-Marquardt on the centres, least squares for the weights. RBF-AR."""
+
+    name = "snpom"
+
+    class Options(kfcore.Options):
+        starts: int = Field(10, ge=1)
+        max_iterations: int = Field(100, ge=1)
+        """For each start."""
+        tolerance: float = Field(1e-6, ge=1e-15)
+        """A start has converged when a step lowers the squared error by less than this share."""
+
+    def run(
+        self, problem: kfcore.Problem, options: Options, rng: np.random.Generator
+    ) -> kfcore.Status:
+        from scipy.optimize import least_squares
+
+        rbf = problem.rbf_ar()
+        if problem.size == rbf.weight_count:
+            rbf.project([])
+            return kfcore.Status.CONVERGED
+
+        # Residuals and Jacobian come from one evaluation, and scipy asks for them apart.
+        @lru_cache(maxsize=2)
+        def project(shape: tuple[float, ...]) -> Any:
+            return rbf.project(shape)
+
+        lowest, status = math.inf, kfcore.Status.ITERATIONS
+        for _ in range(options.starts):
+            result = least_squares(
+                lambda shape: project(tuple(shape)).residuals,
+                rbf.draw_shape(rng),
+                lambda shape: project(tuple(shape)).jacobian,
+                method="lm",
+                x_scale=1.0,
+                ftol=options.tolerance,
+                max_nfev=options.max_iterations,
+            )
+            if result.cost < lowest:
+                lowest = result.cost
+                status = kfcore.Status.CONVERGED if result.success else kfcore.Status.ITERATIONS
+        return status
+
+
+@kfcore.hookimpl
+def kfcore_optimizers() -> list[kfcore.Optimizer]:
+    return [Snpom()]

@@ -1,0 +1,103 @@
+"""The batch paths against the plain filter, and derivatives against finite differences."""
+
+import numpy as np
+import pytest
+from references import assert_close, by_statsmodels, dense, finite_differences, random_case
+
+import kfcore
+from kfcore.data.series import as_panel
+
+SETTINGS = {
+    "fast, n=1": {"n": 1, "m": 1},
+    "fast, n=4": {"n": 4, "m": 1},
+    "fast, n=10": {"n": 10, "m": 1},
+    "fast with inputs": {"n": 3, "m": 1, "k": 2},
+    "gaps": {"n": 3, "m": 1, "gaps": 0.2},
+    "several outputs": {"n": 4, "m": 3, "k": 1, "gaps": 0.2},
+    "large": {"n": 13, "m": 2},
+}
+
+
+def plain_losses(problem, X, y, u=None):
+    losses = []
+    for x in X:
+        try:
+            model = problem.model(x)
+        except kfcore.InputError:
+            losses.append(np.inf)
+            continue
+        result = kfcore.filter(model, y, u)
+        mse = np.nanmean(result.innovations**2)
+        losses.append(mse if problem.objective == "mse" else -result.loglik)
+    return losses
+
+
+@pytest.mark.parametrize("objective", ["mse", "loglik"])
+@pytest.mark.parametrize("count", [1, 2, 37])
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_batch_agrees_with_the_plain_filter(setting, count, objective):
+    _, y, u = random_case(0, T=200, **SETTINGS[setting])
+    problem = kfcore.Problem(y, kfcore.StateSpace(SETTINGS[setting]["n"]), objective, u=u)
+    X = np.random.default_rng(1).uniform(*problem.bounds, (count, problem.size))
+    np.testing.assert_allclose(problem.evaluate(X), plain_losses(problem, X, y, u), rtol=1e-10)
+
+
+@pytest.mark.parametrize("radius", [0.5, 0.99, 0.9999, 1 - 1e-7])
+@pytest.mark.parametrize("noise", [0, 1e-8, 1, 1e6])
+def test_fast_path_near_the_unit_circle_and_at_extreme_noise(radius, noise):
+    rng = np.random.default_rng(2)
+    y = rng.standard_normal(300).cumsum()
+    problem = kfcore.Problem(y, kfcore.StateSpace(4))
+    X = rng.uniform(*problem.bounds, (32, problem.size))
+    X[:, :16] *= radius / np.abs(np.linalg.eigvals(X[:, :16].reshape(-1, 4, 4))).max(1)[:, None]
+    X[:, -1] = noise
+    expected = [-by_statsmodels(problem.model(x), y).loglik for x in X]
+    np.testing.assert_allclose(problem.evaluate(X), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_invalid_candidates_score_infinity_and_leave_the_others_alone(gaps):
+    _, y, _ = random_case(3, n=4, m=1, T=100, gaps=gaps)
+    problem = kfcore.Problem(y, kfcore.StateSpace(4), "mse")
+    X = np.random.default_rng(4).uniform(*problem.bounds, (20, problem.size))
+    before = problem.evaluate(X)
+    X[0] = problem.bounds[1]
+    X[1, :16] = np.eye(4).ravel()
+    X[2, 3], X[3, -1], X[4, 20], X[5] = np.nan, np.inf, np.nan, 0
+    after = problem.evaluate(X)
+    assert (after[:6] == np.inf).all()
+    np.testing.assert_array_equal(after[6:], before[6:])
+
+
+@pytest.mark.parametrize("count", [1, 5])
+@pytest.mark.parametrize("setting", ["fast, n=4", "several outputs", "large"])
+def test_score_matches_finite_differences(setting, count):
+    _, y, u = random_case(5, T=90, **SETTINGS[setting])
+    space = kfcore.StateSpace(SETTINGS[setting]["n"]).bind(as_panel(y, u))
+    X = np.random.default_rng(6).uniform(space.lower, space.upper, (count, space.size))
+    expected = finite_differences(lambda x: space.scores(x[None]).loglik[0], X[-1])
+    assert_close(space.expect(X).gradients[-1], expected, 1e-6)
+
+
+def test_m_step_is_the_closed_form_plus_the_start_term():
+    """Shumway and Stoffer's regressions, from dense conditioning."""
+    truth, _, _ = random_case(7, n=2, m=2, c=None, d=None)
+    y = kfcore.simulate(truth, 60).y
+    problem = kfcore.Problem(y, kfcore.StateSpace(2, mean=False))
+    x = np.random.default_rng(8).uniform(*problem.bounds) * 0.9
+    old, new = problem.model(x), problem.model(problem.linear().em_step([x]).proposals[0])
+    smoothed = dense(old, np.vstack([y, [[np.nan] * 2]]))
+    mean = smoothed.mean
+    gram = mean[:-1].T @ mean[:-1] + smoothed.cov[:-1].sum(0)
+    H = y.T @ mean[:-1] @ np.linalg.inv(gram)
+    assert_close(new.H, H)
+    assert_close(new.R, (y.T @ y - H @ gram @ H.T) / len(y))
+
+    def start_term(F):
+        P0 = kfcore.LinearGaussian(F.reshape(2, 2), old.H, old.Q, old.R).P0
+        second = smoothed.cov[0] + np.outer(mean[0], mean[0])
+        return -(np.linalg.slogdet(P0)[1] + np.trace(np.linalg.solve(P0, second))) / 2
+
+    cross = mean[1:].T @ mean[:-1] + smoothed.lag_cov.sum(0)
+    cross += old.Q @ finite_differences(start_term, old.F.ravel()).reshape(2, 2)
+    assert_close(new.F, cross @ np.linalg.inv(gram), 1e-7)
