@@ -1,0 +1,44 @@
+"""The `kfcore` command. Commands import what they need when they run, to keep `--help` quick."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from kfcore.cli import jobs
+from kfcore.errors import InputError
+from kfcore.locate import bundle_root
+
+app = typer.Typer(
+    help="Learn state-space and RBF-AR models from time series.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(jobs.app, name="job", hidden=True)
+
+
+@app.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    options_metavar="[SNAKEMAKE ARGUMENTS]",
+)
+def run(context: typer.Context) -> None:
+    """Run the bundled workflow in the current folder, for example with --cores 2."""
+    snakemake = [sys.executable, "-P", "-m", "snakemake"]
+    os.execv(sys.executable, [*snakemake, "-s", str(bundle_root() / "Snakefile"), *context.args])
+
+
+def _print_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _print_warning
+    try:
+        app(prog_name="kfcore")
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Typed config, the job list, seeds, and what one job does."""

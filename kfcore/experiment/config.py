@@ -1,0 +1,133 @@
+"""The typed form of config.yaml and of an experiment's file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from kfcore.errors import InputError, unknown_name
+from kfcore.fitting.baselines import check_baseline
+from kfcore.fitting.meter import Objective
+from kfcore.locate import bundle_root
+from kfcore.options import Options, parse_options
+from kfcore.report.catalog import check_report
+from kfcore.yaml_file import read_yaml
+
+
+def check_name(name: str) -> str:
+    """Names become folders, table cells and HDF5 groups."""
+    if not (name[:1].isalnum() and all(c.isalnum() or c in "_.+-" for c in name)):
+        raise ValueError(
+            f"the name {name!r} must start with a letter or digit and hold only those and _ . + -"
+        )
+    return name
+
+
+def _as_list(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class Config(Options):
+    experiments: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+    seed: int = Field(ge=0)
+    quick: bool
+    results_dir: Path
+    plugin_dirs: Annotated[list[Path], BeforeValidator(_as_list)]
+
+
+class Case(Options):
+    data: str
+    data_options: dict[str, Any] = Field(default_factory=dict)
+    redraw: bool = False
+    holdout: int = Field(0, ge=0)
+    model: str
+    model_options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Row(Options):
+    """An optimizer with its settings: one row of the comparison for each case."""
+
+    name: Name
+    optimizer: str
+    options: dict[str, Any] = Field(default_factory=dict)
+    case_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    cases: list[str] | None = None
+    budget: Count | None = None
+    repeats: Count | None = None
+
+
+def _as_row(given: Any) -> Any:
+    if isinstance(given, str):
+        given = {"name": given}
+    if isinstance(given, Mapping) and (name := given.get("name", given.get("optimizer"))):
+        return {"name": name, "optimizer": name, **given}
+    return given
+
+
+class Quick(Options):
+    budget: Count = 1000
+    repeats: Count = 2
+
+
+class Experiment(Options):
+    title: str = ""
+    description: str = ""
+    report: Annotated[str, AfterValidator(check_report)] = "general"
+    objective: Objective = "loglik"
+    budget: Count | None = None
+    repeats: Count = 1
+    baselines: list[Annotated[str, AfterValidator(check_baseline)]] = Field(default_factory=list)
+    quick: Quick = Quick()
+    cases: dict[Name, Case] = Field(min_length=1)
+    optimizers: list[Annotated[Row, BeforeValidator(_as_row)]] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        names = [row.name for row in self.optimizers] + self.baselines
+        for row in self.optimizers:
+            if names.count(row.name) > 1:
+                raise ValueError(f"two rows are called {row.name!r}; give one another `name`")
+            for case in [*row.case_options, *(row.cases or [])]:
+                if case not in self.cases:
+                    raise ValueError(f"{row.name}: {unknown_name('case', case, self.cases)}")
+        return self
+
+    def rows_for(self, case: str) -> dict[str, Row]:
+        return {r.name: r for r in self.optimizers if r.cases is None or case in r.cases}
+
+
+def _config_folders() -> list[Path]:
+    return [Path("config"), bundle_root() / "config"]
+
+
+def load_config(overrides: Mapping[str, Any]) -> Config:
+    """The bundled config.yaml, under the working folder's, under the command line's values."""
+    merged: dict[str, Any] = {}
+    for folder in reversed(_config_folders()):
+        if (folder / "config.yaml").is_file():
+            merged |= read_yaml(folder / "config.yaml")
+    return parse_options(Config, merged | dict(overrides), "config")
+
+
+def find_experiment(entry: str) -> Path:
+    """The file for an entry of `experiments`: a path, or a name in a config folder."""
+    if entry.endswith((".yaml", ".yml")):
+        return Path(entry)
+    files = {
+        file.stem: file
+        for folder in reversed(_config_folders())
+        for file in folder.glob("*.yaml")
+        if file.stem != "config"
+    }
+    if entry not in files:
+        raise InputError(f"config: {unknown_name('experiment', entry, files)}")
+    return files[entry]
+
+
+def load_experiment(file: Path) -> Experiment:
+    return parse_options(Experiment, read_yaml(file), str(file))

@@ -1,0 +1,143 @@
+"""What each job is given, and what it does. One job writes one file."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kfcore.data.series import Series, data_hash
+from kfcore.errors import Declined, InputError
+from kfcore.estimators.prediction import one_step
+from kfcore.families.rbf_ar import RbfArParameterization
+from kfcore.families.tracking import online_errors
+from kfcore.fitting.baselines import TRUE_MODEL, baseline_errors
+from kfcore.fitting.fit import Fit, fit_tree
+from kfcore.fitting.meter import Objective
+from kfcore.fitting.problem import Problem
+from kfcore.fitting.registry import Registry
+from kfcore.fitting.run import solve
+from kfcore.fitting.trees import model_from_tree, model_tree, series_from_tree, series_tree
+from kfcore.options import Options
+from kfcore.store.hdf5 import Tree, listed, numbered, read_tree, write_tree
+
+
+class Job(Options):
+    """Everything that a job's output depends on. Snakemake reruns the job when this changes."""
+
+    versions: dict[str, str]
+
+    def canonical(self) -> str:
+        return self.model_dump_json()
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.canonical().encode()).hexdigest()[:16]
+
+
+class DataJob(Job):
+    dataset: str
+    options: dict[str, Any]
+    holdout: int
+    seeds: list[int]
+
+
+class FitJob(Job):
+    family: str
+    family_options: dict[str, Any]
+    optimizer: str
+    options: dict[str, Any]
+    objective: Objective
+    budget: int
+    seeds: list[int]
+
+
+class CollectJob(Job):
+    name: str
+    seed: int
+    quick: bool
+    experiment: dict[str, Any]
+    rows: dict[str, list[str]]
+
+
+def series_file(folder: Path, case: str) -> Path:
+    return folder / "data" / case / "series.h5"
+
+
+def fit_file(folder: Path, case: str, row: str) -> Path:
+    return folder / "fits" / case / row / "fit.h5"
+
+
+def make_series(job: DataJob, output: Path, plugin_dirs: Sequence[Path]) -> None:
+    dataset = Registry(plugin_dirs).lookup("data set", job.dataset).item
+    options, draws = dataset.Options.model_validate(job.options), []
+    for seed in job.seeds:
+        sample = dataset.draw(options, np.random.default_rng(seed))
+        if job.holdout >= len(sample.series):
+            raise InputError(f"holdout {job.holdout} leaves none of {len(sample.series)} rows")
+        draws.append(
+            {
+                "series": series_tree(sample.series),
+                "data_hash": data_hash((sample.series,)),
+                "truth": sample.truth and model_tree(sample.truth),
+                "signal": sample.signal,
+            }
+        )
+    tree = {"job": job.canonical(), "holdout": job.holdout, "draws": numbered(draws)}
+    write_tree(output, "series", tree)
+
+
+def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Path]) -> None:
+    registry, data = Registry(plugin_dirs), read_tree(source, "series")
+    family = registry.lookup("model", job.family).item(**job.family_options)
+    optimizer, options = registry.configured(job.optimizer, job.options)
+    draws, runs, declined = listed(data["draws"]), [], None
+    for repeat, seed in enumerate(job.seeds):
+        draw = repeat % len(draws)
+        series = series_from_tree(draws[draw]["series"])
+        problem = Problem(
+            series[: len(series) - data["holdout"]], family, job.objective, job.budget
+        )
+        try:
+            fit = solve(problem, optimizer, options, seed, registry)
+        except Declined as reason:
+            runs, declined = [], str(reason)
+            break
+        runs.append({"draw": draw, "fit": fit_tree(fit), **_errors(problem, fit, series)})
+    tree = {"job": job.canonical(), "declined": declined, "runs": numbered(runs)}
+    write_tree(output, "fits", tree)
+
+
+def _errors(problem: Problem, fit: Fit, series: Series) -> Tree:
+    errors = {"errors": one_step(fit.model, series).errors}
+    space, trained = problem._space, len(fit.series[0])
+    if fit.tracker and isinstance(space, RbfArParameterization) and trained < len(series):
+        errors["online_errors"] = online_errors(space, fit.tracker, series, trained)
+    return errors
+
+
+def collect_results(job: CollectJob, output: Path) -> None:
+    """Gather the series and fits in `output`'s folder, and add the baselines."""
+    folder, cases = output.parent, {}
+    for case, rows in job.rows.items():
+        data = read_tree(series_file(folder, case), "series")
+        baselines = {name: _baseline(name, data) for name in job.experiment["baselines"]}
+        cases[case] = {
+            "data": series_file(folder, case),
+            "fits": {row: fit_file(folder, case, row) for row in rows},
+            "baselines": {name: {"runs": numbered(r)} for name, r in baselines.items() if r},
+        }
+    write_tree(output, "results", {"job": job.canonical(), "cases": cases})
+
+
+def _baseline(name: str, data: Tree) -> list[Tree]:
+    runs = []
+    for index, draw in enumerate(listed(data["draws"])):
+        series = series_from_tree(draw["series"])
+        if name != TRUE_MODEL:
+            errors = baseline_errors(name, series, len(series) - data["holdout"])
+            runs.append({"draw": index, "errors": errors})
+        elif "truth" in draw:
+            errors = one_step(model_from_tree(draw["truth"]), series).errors
+            runs.append({"draw": index, "errors": errors})
+    return runs

@@ -1,0 +1,142 @@
+"""From the config to the list of jobs. Everything is checked here, before any job runs."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from kfcore.errors import InputError
+from kfcore.experiment.config import (
+    Config,
+    Experiment,
+    check_name,
+    find_experiment,
+    load_config,
+    load_experiment,
+)
+from kfcore.experiment.jobs import CollectJob, DataJob, FitJob, fit_file, series_file
+from kfcore.fitting.registry import Registry
+from kfcore.locate import PACKAGE, fingerprint
+from kfcore.options import parse_options
+from kfcore.report.catalog import output_files
+from kfcore.store.provenance import package_versions
+
+# What a fit's numbers can depend on. Snakemake does not see edits to imported code by itself.
+_CORE = ["arrays.py", "data", "estimators", "experiment/jobs.py", "families", "fitting", "kernels", "options.py", "store"]
+
+
+def derived_seed(*parts: object) -> int:
+    """A seed that depends on these parts alone, never on the order or number of jobs."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:6])
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.registry = Registry(config.plugin_dirs)
+        self.results_dir = config.results_dir.as_posix()
+        self.plugin_arguments = [f"--plugins={folder.resolve()}" for folder in config.plugin_dirs]
+        self.kernel_version = fingerprint(PACKAGE / "kernels")
+        self.report_version = fingerprint(PACKAGE / "report")
+        self._core = {**package_versions(), "core": fingerprint(*(PACKAGE / p for p in _CORE))}
+        self.experiments: dict[str, Experiment] = {}
+        self._data_jobs: dict[tuple[str, str], DataJob] = {}
+        self._fit_jobs: dict[tuple[str, str, str], FitJob] = {}
+        for entry in config.experiments:
+            self._add(find_experiment(entry))
+
+    @classmethod
+    def from_config(cls, overrides: Mapping[str, Any]) -> Self:
+        return cls(load_config(overrides))
+
+    def _add(self, file: Path) -> None:
+        name, experiment = file.stem, load_experiment(file)
+        place = str(file)
+        try:
+            if check_name(name) in (*self.experiments, "logs"):
+                raise InputError(f"the experiment name {name!r} is taken")
+            self.experiments[name] = experiment
+            for case in experiment.cases:
+                place = f"{file}, case {case}"
+                self._data_jobs[name, case] = self._plan_data(name, case)
+                for row in experiment.rows_for(case):
+                    self._fit_jobs[name, case, row] = self._plan_fit(name, case, row)
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    def _repeats(self, experiment: Experiment, own: int | None = None) -> int:
+        repeats = own or experiment.repeats
+        return min(repeats, experiment.quick.repeats) if self.config.quick else repeats
+
+    def _plan_data(self, name: str, case_name: str) -> DataJob:
+        experiment = self.experiments[name]
+        case = experiment.cases[case_name]
+        entry = self.registry.lookup("data set", case.data)
+        options = parse_options(entry.item.Options, case.data_options, f"options of {case.data}")
+        draws = self._repeats(experiment) if case.redraw else 1
+        return DataJob(
+            dataset=case.data,
+            options=options.model_dump(mode="json"),
+            holdout=case.holdout,
+            seeds=[
+                derived_seed(self.config.seed, name, case_name, "data", i) for i in range(draws)
+            ],
+            versions={**self._core, "dataset": entry.version},
+        )
+
+    def _plan_fit(self, name: str, case_name: str, row_name: str) -> FitJob:
+        experiment = self.experiments[name]
+        case, row = experiment.cases[case_name], experiment.rows_for(case_name)[row_name]
+        family = self.registry.family(case.model, case.model_options)
+        given = row.options | row.case_options.get(case_name, {})
+        optimizer, options = self.registry.configured(row.optimizer, given)
+        budget = row.budget or experiment.budget or optimizer.default_budget
+        repeats = self._repeats(experiment, row.repeats)
+        plugins = self.registry.versions(optimizer, options)
+        return FitJob(
+            family=family.name,
+            family_options=family.model_dump(mode="json"),
+            optimizer=row.optimizer,
+            options=options.model_dump(mode="json"),
+            objective=experiment.objective,
+            budget=min(budget, experiment.quick.budget) if self.config.quick else budget,
+            # Rows share seeds, so a warm start begins from exactly the other row's fit.
+            seeds=[
+                derived_seed(self.config.seed, name, case_name, "fit", i) for i in range(repeats)
+            ],
+            versions={
+                **self._core,
+                "data": self._data_jobs[name, case_name].digest(),
+                "family": self.registry.lookup("model", family.name).version,
+                **{f"optimizer {plugin}": version for plugin, version in plugins.items()},
+            },
+        )
+
+    def data_job(self, name: str, case: str) -> DataJob:
+        return self._data_jobs[name, case]
+
+    def fit_job(self, name: str, case: str, row: str) -> FitJob:
+        return self._fit_jobs[name, case, row]
+
+    def collect_job(self, name: str) -> CollectJob:
+        experiment = self.experiments[name]
+        return CollectJob(
+            name=name,
+            seed=self.config.seed,
+            quick=self.config.quick,
+            experiment=experiment.model_dump(mode="json"),
+            rows={case: list(experiment.rows_for(case)) for case in experiment.cases},
+            versions=self._core,
+        )
+
+    def stored_files(self, name: str) -> list[str]:
+        """The series and fits that results.h5 gathers."""
+        folder, experiment = self.config.results_dir / name, self.experiments[name]
+        files = [series_file(folder, case) for case in experiment.cases]
+        for case in experiment.cases:
+            files += [fit_file(folder, case, row) for row in experiment.rows_for(case)]
+        return [file.as_posix() for file in files]
+
+    def report_files(self, name: str) -> list[str]:
+        files = output_files(self.experiments[name].report)
+        return [f"{self.results_dir}/{name}/{file}" for file in files]

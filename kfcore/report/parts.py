@@ -1,0 +1,75 @@
+"""What a report is made of."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from kfcore.report.results import Absent, Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Table(NamedTuple):
+    title: str
+    note: str
+    records: list[dict[str, Any]]
+
+
+class Plot(NamedTuple):
+    caption: str
+    draw: Callable[["Figure", Results], None]
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    FAILS = "does not hold"
+    NOISE = "within noise"
+    UNTESTED = "not tested"
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    evidence: str
+
+
+class Reading(NamedTuple):
+    """One way of taking a claim, and what each case says about it."""
+
+    label: str
+    findings: list[Finding]
+
+    @property
+    def verdict(self) -> Verdict:
+        """A claim holds if it holds in every case, and fails if it fails in one."""
+        found = {finding.verdict for finding in self.findings}
+        order = Verdict.FAILS, Verdict.UNTESTED, Verdict.NOISE, Verdict.HOLDS
+        return next((verdict for verdict in order if verdict in found), Verdict.UNTESTED)
+
+
+class Claim(NamedTuple):
+    statement: str
+    method: str
+    readings: list[Reading]
+
+
+def reading(label: str, findings: Iterable[Finding]) -> Reading:
+    """Gather lazily computed findings. A missing case or row leaves the claim untested."""
+    try:
+        return Reading(label, list(findings))
+    except Absent as missing:
+        return Reading(label, [Finding(Verdict.UNTESTED, str(missing))])
+
+
+def judged(agrees: bool, significant: bool = True) -> Verdict:
+    if not significant:
+        return Verdict.NOISE
+    return Verdict.HOLDS if agrees else Verdict.FAILS
+
+
+@dataclass(frozen=True)
+class Report:
+    tables: Mapping[str, Callable[[Results], Table]]
+    figures: Mapping[str, Plot]
+    claims: Sequence[Callable[[Results], Claim]] = ()

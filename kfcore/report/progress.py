@@ -1,0 +1,60 @@
+"""Best-so-far curves, for any experiment."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kfcore.arrays import Array
+from kfcore.report import style
+from kfcore.report.parts import Plot
+from kfcore.report.results import Absent, Results, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def best_so_far(row: Row, cost: str) -> tuple[Array, Array]:
+    """Cost and lowest loss, taking one after another the repeats that fit the first draw."""
+    traces = [run.fit["trace"] for run in row.runs if run.draw == 0]
+    offsets = np.cumsum([0] + [trace[cost][-1] for trace in traces])
+    spent = np.concatenate([trace[cost] + at for trace, at in zip(traces, offsets, strict=False)])
+    return spent, np.minimum.accumulate(np.concatenate([trace["loss"] for trace in traces]))
+
+
+def _draw(cost: str, figure: "Figure", results: Results) -> None:
+    colour = style.colours(results.row_names)
+    by_mse = results.settings["objective"] == "mse"
+    cases = [case for case in results.cases.values() if case.fitted_rows]
+    if not cases:
+        raise Absent("no optimizer took any case")
+    for axes, case in zip(style.panels(figure, len(cases), 3, 2.1), cases, strict=True):
+        curves = {row.name: best_so_far(row, cost) for row in case.fitted_rows}
+        for name, (spent, loss) in curves.items():
+            axes.step(spent, loss, where="post", color=colour[name], label=name)
+            axes.plot(spent[-1], loss[-1], "o", color=colour[name], markersize=3)
+        finals = [loss[-1] for _, loss in curves.values()]
+        if by_mse and "true-model" in case.rows:
+            finals.append(case.rows["true-model"].runs[0].mse("train"))
+            axes.axhline(
+                finals[-1], color=colour["true-model"], ls="--", lw=0.8, label="true model"
+            )
+        # The first random candidates are far worse than anything of interest.
+        span = max(2 * np.ptp(finals), 0.1 * min(finals) if by_mse else 10)
+        axes.set_ylim(min(finals) - 0.08 * span, min(finals) + span)
+        axes.set(xscale="log", xlabel=cost, title=case.name)
+        axes.set_ylabel("best training MSE" if by_mse else "best −log-likelihood")
+    style.shared_legend(figure)
+
+
+PROGRESS = {
+    f"best_by_{cost}": Plot(
+        f"The best training loss so far against {cost}, with the repeats taken one after another. "
+        f"The vertical axis is cut to the range where the methods differ. {remark}",
+        partial(_draw, cost),
+    )
+    for cost, remark in (
+        ("evaluations", "An evaluation is one pass over the data for one candidate."),
+        ("seconds", "Times are for one core and leave out compilation."),
+    )
+}

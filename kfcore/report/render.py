@@ -1,0 +1,61 @@
+"""Writes one experiment's tables, figures and section of the page beside its results.h5."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from kfcore.report import style, tables
+from kfcore.report.catalog import FIGURE_FORMATS, TABLE_FORMATS, find_report
+from kfcore.report.page import TEMPLATES
+from kfcore.report.parts import Plot, Table
+from kfcore.report.results import Absent, Results, read_results
+from kfcore.store.atomic import replacing, write_text
+
+
+def render_experiment(source: Path) -> None:
+    results, folder = read_results(source), source.parent
+    report = find_report(results.settings["report"])
+    made = {name: _table(build, results) for name, build in report.tables.items()}
+    for name, table in made.items():
+        for suffix in TABLE_FORMATS:
+            write_text(folder / "tables" / f"{name}.{suffix}", tables.formatted(table, suffix))
+    images = []
+    for name, plot in report.figures.items():
+        _draw(plot, results, folder / "figures", name)
+        png = (folder / "figures" / f"{name}.png").read_bytes()
+        images.append((name, plot.caption, base64.b64encode(png).decode()))
+    section = TEMPLATES.get_template("section.jinja").render(
+        job=results.job,
+        claims=[build(results) for build in report.claims],
+        declined=[
+            (c.name, r) for c in results.cases.values() for r in c.rows.values() if r.declined
+        ],
+        made=made,
+        images=images,
+        tables=tables,
+    )
+    write_text(folder / "section.html", section)
+
+
+def _table(build: Callable[[Results], Table], results: Results) -> Table:
+    try:
+        return build(results)
+    except Absent as missing:
+        return Table("Not available", "", [{"reason": str(missing)}])
+
+
+def _draw(plot: Plot, results: Results, folder: Path, name: str) -> None:
+    with matplotlib.rc_context(style.SETTINGS):
+        figure = Figure(layout="constrained")
+        try:
+            plot.draw(figure, results)
+        except Absent as missing:
+            figure = Figure((style.WIDTH, 0.5))
+            figure.text(0.5, 0.5, f"Not available: {missing}", ha="center", va="center")
+        for suffix in FIGURE_FORMATS:
+            with replacing(folder / f"{name}.{suffix}") as temporary:
+                undated = {"CreationDate": None} if suffix == "pdf" else None
+                figure.savefig(temporary, format=suffix, metadata=undated)

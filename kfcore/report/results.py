@@ -1,0 +1,115 @@
+"""A stored results.h5, in the shape that tables and figures want."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kfcore.arrays import Array
+from kfcore.store.hdf5 import Tree, listed, read_tree
+
+
+class Absent(LookupError):
+    """The experiment has no such case or row: its file was edited, or the optimizer declined."""
+
+
+def mean_square(errors: Array) -> float:
+    seen = errors[~np.isnan(errors)]
+    return float(np.mean(seen**2)) if seen.size else math.nan
+
+
+@dataclass(frozen=True)
+class Run:
+    """One repeat. `fit` is the stored tree, and is empty for a baseline."""
+
+    draw: int
+    errors: dict[str, Array]  # for "train", "test" and "online"
+    fit: Tree
+
+    def mse(self, split: str) -> float:
+        return mean_square(self.errors[split])
+
+    @property
+    def objective(self) -> str:
+        return str(json.loads(self.fit["provenance"])["objective"])
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    runs: list[Run]
+    is_baseline: bool
+    declined: str | None
+
+    def mse(self, split: str) -> Array:
+        return np.array([run.mse(split) for run in self.runs])
+
+    def stored(self, key: str) -> Array:
+        """A number of each run's fit; NaN for a baseline."""
+        return np.array([run.fit.get(key, math.nan) for run in self.runs], float)
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    settings: dict[str, Any]
+    draws: list[Tree]
+    holdout: int
+    rows: dict[str, Row]
+
+    def row(self, name: str) -> Row:
+        if name not in self.rows or not self.rows[name].runs:
+            raise Absent(f"case {self.name} has no fits by {name}")
+        return self.rows[name]
+
+    @property
+    def fitted_rows(self) -> list[Row]:
+        return [row for row in self.rows.values() if row.runs and not row.is_baseline]
+
+
+@dataclass(frozen=True)
+class Results:
+    job: dict[str, Any]
+    cases: dict[str, Case]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.job["experiment"])
+
+    @property
+    def row_names(self) -> list[str]:
+        return list(dict.fromkeys(name for case in self.cases.values() for name in case.rows))
+
+    def case(self, name: str) -> Case:
+        if name not in self.cases:
+            raise Absent(f"the experiment has no case {name}")
+        return self.cases[name]
+
+
+def read_results(path: Path) -> Results:
+    tree = read_tree(path, "results")
+    job, cases = json.loads(tree["job"]), {}
+    for name, stored in tree["cases"].items():
+        holdout = stored["data"]["holdout"]
+        rows = {
+            row: Row(
+                row,
+                [_run(run, holdout) for run in listed(content["runs"])],
+                group == "baselines",
+                content.get("declined"),
+            )
+            for group in ("fits", "baselines")
+            for row, content in stored[group].items()
+        }
+        settings = job["experiment"]["cases"][name]
+        cases[name] = Case(name, settings, listed(stored["data"]["draws"]), holdout, rows)
+    return Results(job, cases)
+
+
+def _run(tree: Tree, holdout: int) -> Run:
+    train, test = np.split(tree["errors"], [len(tree["errors"]) - holdout])
+    errors = {"train": train, "test": test, "online": tree.get("online_errors", test)}
+    return Run(tree["draw"], errors, tree.get("fit", {}))

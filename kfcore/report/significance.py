@@ -1,0 +1,64 @@
+"""Tests of whether two methods' errors differ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kfcore.arrays import Array
+
+LEVEL = 0.05
+
+
+class Test(NamedTuple):
+    statistic: float
+    p: float
+
+
+def _paired(first: Array, second: Array) -> tuple[Array, Array]:
+    both = ~np.isnan(first) & ~np.isnan(second)
+    return first[both], second[both]
+
+
+def variance_ratio(first: Array, second: Array) -> Test:
+    """F = var(first) / var(second), one-sided. It assumes that the two samples are independent."""
+    from scipy.stats import f
+
+    first, second = _paired(first, second)
+    ratio = float(np.var(first) / np.var(second))
+    return Test(ratio, float(f.sf(ratio, len(first) - 1, len(second) - 1)))
+
+
+def diebold_mariano(first: Array, second: Array) -> Test:
+    """Paired and two-sided on squared errors; positive when `first` has the larger.
+
+    The variance is Newey and West's, with the cube root of the length as the number of lags.
+    """
+    first, second = _paired(first, second)
+    difference = first**2 - second**2
+    count, centred = len(difference), difference - difference.mean()
+    lags = int(count ** (1 / 3))
+    spread = centred @ centred + 2 * sum(
+        (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
+    )
+    if spread <= 0:
+        return Test(0.0, 1.0)
+    statistic = float(difference.sum() / math.sqrt(spread))
+    return Test(statistic, math.erfc(abs(statistic) / math.sqrt(2)))
+
+
+def rank_sum(first: Array, second: Array) -> float:
+    """The two-sided p-value of the Mann-Whitney test."""
+    from scipy.stats import mannwhitneyu
+
+    if np.ptp(np.append(first, second)) == 0:
+        return 1.0
+    return float(mannwhitneyu(first, second).pvalue)
+
+
+def signed_rank(differences: Array) -> float:
+    """The two-sided p-value of the Wilcoxon test."""
+    from scipy.stats import wilcoxon
+
+    nonzero = differences[differences != 0]
+    return float(wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0

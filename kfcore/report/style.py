@@ -1,0 +1,82 @@
+"""The look of every figure."""
+
+import zlib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDTH = 7.2  # inches: two journal columns
+DATA = "#333333"
+FAINT = "#a8a8a8"
+SETTINGS: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 6),
+    "grid.color": "#e8e8e8",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+
+# From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
+_FIXED = {
+    "ea": "#0072b2",
+    "em": "#d55e00",
+    "snpom": "#009e73",
+    "ekf": "#56b4e9",
+    "ekf-far": "#332288",
+    "em-ekf": "#e69f00",
+    "em-ekf-warm": "#aa4499",
+    "true-model": "#000000",
+}
+_SPARE = "#882255", "#999933", "#44aa99", "#cc6677", "#661100", "#117733", "#6699cc", "#777777"
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each row. It follows from the name, unless two names want the same one."""
+    chosen: dict[str, str] = {}
+    for name in sorted(names):
+        first = zlib.crc32(name.encode()) % len(_SPARE)
+        wishes = _SPARE[first:] + _SPARE[:first]
+        free = next((colour for colour in wishes if colour not in chosen.values()), wishes[0])
+        chosen[name] = _FIXED.get(name, free)
+    return chosen
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(figure: "Figure", count: int, columns: int, height: float) -> list["Axes"]:
+    """`count` axes in reading order; `height` is that of one row, in inches."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure.set_size_inches(WIDTH, rows * height + 0.3)
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def shared_legend(figure: "Figure") -> None:
+    handles = {}
+    for axes in figure.axes:
+        lines, labels = axes.get_legend_handles_labels()
+        handles.update(zip(labels, lines, strict=True))
+    if handles:
+        columns = min(len(handles), 6)
+        figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns)

@@ -1,0 +1,29 @@
+# One rule for each experiment, because each has its own tables and figures.
+for name in PLAN.experiments:
+
+    rule:
+        name:
+            f"render_{name}"
+        input:
+            f"{RESULTS}/{name}/results.h5",
+        output:
+            PLAN.report_files(name),
+        log:
+            f"{RESULTS}/logs/{name}/render.log",
+        params:
+            version=PLAN.report_version,
+        shell:
+            "{KFCORE:q} job render {input:q} 2> {log:q}"
+
+
+rule write_page:
+    input:
+        [f"{RESULTS}/{name}/section.html" for name in PLAN.experiments],
+    output:
+        f"{RESULTS}/index.html",
+    log:
+        f"{RESULTS}/logs/page.log",
+    params:
+        version=" ".join([PLAN.report_version, *PLAN.experiments]),
+    shell:
+        "{KFCORE:q} job page {output:q} {input:q} 2> {log:q}"
