@@ -71,7 +71,7 @@ def immigrants(pool: Array, count: int, rng: np.random.Generator) -> Array:
     """For each field, the best strings of `count` other fields."""
     fields = len(pool)
     offsets = rng.permuted(np.tile(np.arange(1, fields), (fields, 1)), axis=1)[:, :count]
-    return pool[(np.arange(fields)[:, None] + offsets) % fields]
+    return np.asarray(pool[(np.arange(fields)[:, None] + offsets) % fields])
 
 
 def breed(breeders: Array, options: IslandEA.Options, rng: np.random.Generator) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -33,16 +32,20 @@ class Snpom(kfcore.Optimizer):
             return kfcore.Status.CONVERGED
 
         # Residuals and Jacobian come from one evaluation, and scipy asks for them apart.
-        @lru_cache(maxsize=2)
-        def project(shape: tuple[float, ...]) -> Any:
-            return rbf.project(shape)
+        project = lru_cache(maxsize=2)(rbf.project)
+
+        def residuals(shape: np.ndarray) -> np.ndarray:
+            return project(tuple(shape)).residuals
+
+        def jacobian(shape: np.ndarray) -> np.ndarray:
+            return project(tuple(shape)).jacobian
 
         lowest, status = math.inf, kfcore.Status.ITERATIONS
         for _ in range(options.starts):
             result = least_squares(
-                lambda shape: project(tuple(shape)).residuals,
+                residuals,
                 rbf.draw_shape(rng),
-                lambda shape: project(tuple(shape)).jacobian,
+                jacobian,
                 method="lm",
                 x_scale=1.0,
                 ftol=options.tolerance,

@@ -91,7 +91,8 @@ def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Pa
     registry, data = Registry(plugin_dirs), read_tree(source, "series")
     family = registry.lookup("model", job.family).item(**job.family_options)
     optimizer, options = registry.configured(job.optimizer, job.options)
-    draws, runs, declined = listed(data["draws"]), [], None
+    draws, declined = listed(data["draws"]), None
+    runs: list[Tree] = []
     for repeat, seed in enumerate(job.seeds):
         draw = repeat % len(draws)
         series = series_from_tree(draws[draw]["series"])

@@ -22,7 +22,8 @@ from kfcore.report.catalog import output_files
 from kfcore.store.provenance import package_versions
 
 # What a fit's numbers can depend on. Snakemake does not see edits to imported code by itself.
-_CORE = ["arrays.py", "data", "estimators", "experiment/jobs.py", "families", "fitting", "kernels", "options.py", "store"]
+_CORE = "data", "estimators", "families", "fitting", "kernels", "store"
+_CORE_FILES = "arrays.py", "options.py", "experiment/jobs.py"
 
 
 def derived_seed(*parts: object) -> int:
@@ -38,7 +39,8 @@ class Plan:
         self.plugin_arguments = [f"--plugins={folder.resolve()}" for folder in config.plugin_dirs]
         self.kernel_version = fingerprint(PACKAGE / "kernels")
         self.report_version = fingerprint(PACKAGE / "report")
-        self._core = {**package_versions(), "core": fingerprint(*(PACKAGE / p for p in _CORE))}
+        core = fingerprint(*(PACKAGE / part for part in (*_CORE, *_CORE_FILES)))
+        self._core = {**package_versions(), "core": core}
         self.experiments: dict[str, Experiment] = {}
         self._data_jobs: dict[tuple[str, str], DataJob] = {}
         self._fit_jobs: dict[tuple[str, str, str], FitJob] = {}

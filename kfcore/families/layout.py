@@ -1,10 +1,11 @@
 """Builds the map from a parameter vector to the matrices of a linear model."""
 
+import itertools
 import math
 
 import numpy as np
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, Indices
 from kfcore.kernels.kalman import System
 from kfcore.kernels.terms import Terms, expand, pull_back
 
@@ -29,7 +30,7 @@ class Layout:
         self.upper.append(upper)
         return len(self.lower) - 1
 
-    def add(self, entry: float, weight: float, left: int = ONE, right: int = ONE) -> None:
+    def add(self, entry: int, weight: float, left: int = ONE, right: int = ONE) -> None:
         """entry += weight * x[left] * x[right]"""
         self._terms.append((int(entry), left + 1, right + 1, weight))
 
@@ -37,11 +38,11 @@ class Layout:
         """Parameters for a lower triangle, row by row."""
         return [[self.new_parameter(-bound, bound) for _ in range(i + 1)] for i in range(size)]
 
-    def add_covariance(self, entries: Array, factor: list[list[int]], scale: Array) -> None:
+    def add_covariance(self, entries: Indices, factor: list[list[int]], scale: Array) -> None:
         """entries += S L L' S, for the factor L and S = diag(scale)."""
-        for (i, j), entry in np.ndenumerate(entries):
+        for i, j in itertools.product(range(len(factor)), repeat=2):
             for left, right in zip(factor[i], factor[j], strict=False):
-                self.add(entry, scale[i] * scale[j], left, right)
+                self.add(entries[i, j], scale[i] * scale[j], left, right)
 
     def finish(self) -> None:
         *indices, weights = zip(*self._terms, strict=True)

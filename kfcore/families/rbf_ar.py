@@ -72,7 +72,7 @@ class RbfArParameterization(Parameterization):
     def complete_rows(self, series: Series) -> tuple[Rows, np.ndarray]:
         """The rows that have their value and all their lags, and a mask of their times."""
         rows = lagged_rows(series, self.family.p, self.family.d, self.location, self.scale)
-        complete = np.isfinite(np.column_stack(rows)).all(axis=1)
+        complete = np.asarray(np.isfinite(np.column_stack(rows)).all(axis=1))
         return Rows(*(np.ascontiguousarray(part[complete]) for part in rows)), complete
 
     def scores(self, X: Array) -> Scores:

@@ -25,7 +25,7 @@ class StateSpace(Family):
     mean: bool = True
     """Estimate the intercept d; otherwise it is zero."""
     box: Literal["data", "paper"] = "data"
-    """Scale the search box with the data, or use Table 1 of Chan et al. 2001 in the data's units."""
+    """Scale the search box with the data, or use Table 1 of Chan et al. 2001 as it stands."""
 
     def __init__(self, n: int, **options: Any) -> None:
         super().__init__(n=n, **options)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from kfcore.report.results import Absent, Results
 
 if TYPE_CHECKING:
@@ -62,7 +64,7 @@ def reading(label: str, findings: Iterable[Finding]) -> Reading:
         return Reading(label, [Finding(Verdict.UNTESTED, str(missing))])
 
 
-def judged(agrees: bool, significant: bool = True) -> Verdict:
+def judged(agrees: bool | np.bool_, significant: bool | np.bool_ = True) -> Verdict:
     if not significant:
         return Verdict.NOISE
     return Verdict.HOLDS if agrees else Verdict.FAILS

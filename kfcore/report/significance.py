@@ -21,12 +21,12 @@ def _paired(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def variance_ratio(first: Array, second: Array) -> Test:
-    """F = var(first) / var(second), one-sided. It assumes that the two samples are independent."""
+    """One-sided, on variances about zero so that bias counts. It assumes independent samples."""
     from scipy.stats import f
 
     first, second = _paired(first, second)
-    ratio = float(np.var(first) / np.var(second))
-    return Test(ratio, float(f.sf(ratio, len(first) - 1, len(second) - 1)))
+    ratio = float((first @ first) / (second @ second))
+    return Test(ratio, float(f.sf(ratio, len(first), len(second))))
 
 
 def diebold_mariano(first: Array, second: Array) -> Test:

@@ -73,10 +73,10 @@ def panels(figure: "Figure", count: int, columns: int, height: float) -> list["A
 
 
 def shared_legend(figure: "Figure") -> None:
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes in figure.axes:
         lines, labels = axes.get_legend_handles_labels()
         handles.update(zip(labels, lines, strict=True))
     if handles:
         columns = min(len(handles), 6)
-        figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns)
+        figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=columns)

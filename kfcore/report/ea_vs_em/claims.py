@@ -32,7 +32,8 @@ def lowest_error(results: Results) -> Claim:
     )
     return Claim(
         "With equal evaluations, the EA reaches a lower MSE than EM on every series.",
-        "The lowest training MSE, with a Mann-Whitney test on the repeats, which have equal budgets.",
+        "The lowest training MSE, with a Mann-Whitney test on the repeats, which have equal "
+        "budgets.",
         [reading("", findings)],
     )
 

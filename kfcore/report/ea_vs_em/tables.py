@@ -65,8 +65,8 @@ def comparison(results: Results) -> Table:
     note = (
         "Min, mean and max are of the training MSE over runs. As in the paper, a run is a whole "
         "repeat for the EA and a single start for EM, so only min compares equal effort. Test MSE "
-        "is that of the fit with the lowest training MSE, on the held-out continuation. Evaluations "
-        "and seconds are totals. The published errors are for other random models, and for a load "
-        "series whose preparation is unknown."
+        "is that of the fit with the lowest training MSE, on the held-out continuation. "
+        "Evaluations and seconds are totals. The published errors are for other random models, "
+        "and for a load series whose preparation is unknown."
     )
     return Table("Table 3. Mean squared one-step prediction error", note, records)

@@ -11,14 +11,15 @@ from kfcore.report.rbf_ar.measures import (
     VARIANTS,
     noise_estimates,
     paired_tests,
+    seconds_as_published,
     true_variance,
 )
 from kfcore.report.results import Case, Results
 from kfcore.report.significance import LEVEL, diebold_mariano, signed_rank, variance_ratio
 
 _PAIRED = (
-    "Median MSE, with a Wilcoxon test paired by repeat. The clean case has one series, so there the "
-    "median Diebold-Mariano test must agree."
+    "Median MSE, with a Wilcoxon test paired by repeat. The clean case has one series, so there "
+    "the median Diebold-Mariano test must agree."
 )
 _R_TOLERANCE = 0.25
 _NEGLIGIBLE_R = 1e-4  # of the series' variance
@@ -79,8 +80,8 @@ def finds_the_noise(results: Results) -> Claim:
 
     return Claim(
         "EM-EKF's estimate of the noise variance comes close to the truth.",
-        "We take close to mean within 25%, or under 0.01% of the series' variance when the truth is "
-        "zero; Wilcoxon test.",
+        "We take close to mean within 25%, or under 0.01% of the series' variance when the truth "
+        "is zero; Wilcoxon test.",
         [reading(start, findings(name)) for name, start in VARIANTS.items()],
     )
 
@@ -145,15 +146,15 @@ def order_of_times(results: Results) -> Claim:
     def findings() -> Iterator[Finding]:
         case = results.case("clean")
         for quick, slow in ("ekf", "snpom"), ("snpom", "em-ekf"):
-            first, second = (case.row(name).stored("seconds") for name in (quick, slow))
+            first, second = (seconds_as_published(case.row(name)) for name in (quick, slow))
             gaps = first[: len(second)] - second[: len(first)]
             evidence = f"{quick} {np.median(first):.2g} s, {slow} {np.median(second):.2g} s"
             yield Finding(judged(np.median(gaps) < 0, signed_rank(gaps) < LEVEL), evidence)
 
     return Claim(
         "The EKF takes the least time and EM-EKF the most.",
-        "Seconds for one fit to the clean series; Wilcoxon test. This depends on the implementation "
-        "and on SNPOM's number of starts.",
+        "Seconds for 100 iterations, or for the EKF's single pass, on the clean series; Wilcoxon "
+        "test. This depends on the implementation.",
         [reading("", findings())],
     )
 

@@ -53,8 +53,6 @@ def convergence(name: str, figure: "Figure", results: Results) -> None:
 
 
 def spread(figure: "Figure", results: Results) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
     cases, colour = list(results.cases.values()), style.colours(results.row_names)
     names = results.row_names
     for place, (axes, case) in enumerate(
@@ -75,11 +73,8 @@ def spread(figure: "Figure", results: Results) -> None:
         axes.set(xscale="log", title=case.name, ylim=(len(names) - 0.5, -0.5))
         axes.set_xlabel("test MSE / noise power" if noisy else "test MSE")
         axes.set_yticks(range(len(names)), names if place % 3 == 0 else [""] * len(names))
-        if noisy and axes.get_xlim()[1] < 100:
-            axes.xaxis.set_major_locator(LogLocator(2))
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.xaxis.set_minor_formatter(NullFormatter())
-            axes.set_xlim(left=min(1, axes.get_xlim()[0]))
+        if noisy and axes.get_xlim()[1] < 10:
+            axes.set_xscale("linear")
 
 
 def _convergence_plot(number: int, case: str) -> Plot:

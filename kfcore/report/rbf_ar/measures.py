@@ -51,3 +51,9 @@ def paired_tests(
     pairs = zip(first.runs, second.runs, strict=False)
     statistics, p = np.array([test(a.errors[split], b.errors[split]) for a, b in pairs]).T
     return statistics, p
+
+
+def seconds_as_published(row: Row) -> Array:
+    """Each run's time for 100 evaluations, or for its only one: what the paper's Table IV times."""
+    evaluations = row.stored("evaluations")
+    return row.stored("seconds") * np.where(evaluations > 1, 100 / evaluations, 1)

@@ -12,6 +12,7 @@ from kfcore.report.rbf_ar.measures import (
     noise_estimates,
     noise_powers,
     paired_tests,
+    seconds_as_published,
 )
 from kfcore.report.results import Case, Results, Row
 from kfcore.report.significance import LEVEL, diebold_mariano, variance_ratio
@@ -41,9 +42,10 @@ PUBLISHED_F = {
 PUBLISHED_SECONDS = {"snpom": 10.690, "ekf": 0.40572, "em-ekf": 30.766}
 
 _ERRORS_NOTE = (
-    "Medians over repeats. Train and test MSE freeze the parameters at the end of training; online, "
-    "a filter keeps adapting and each prediction uses the past alone. The paper does not say which "
-    "it reports. R is given for ekf, estimated for em-ekf, and the residual variance elsewhere."
+    "Medians over repeats. Train and test MSE freeze the parameters at the end of training; "
+    "online, a filter keeps adapting and each prediction uses the past alone. The paper does not "
+    "say which it reports. R is given for ekf, estimated for em-ekf, and the residual variance "
+    "elsewhere."
 )
 
 
@@ -119,11 +121,11 @@ def significance(results: Results) -> Table:
                     }
                 )
     note = (
-        "F is SNPOM's error variance over EM-EKF's, significant above 1.16. DM is the paired "
-        "Diebold-Mariano statistic, positive when EM-EKF is better; it suits errors that share their "
-        "noise, which the F test does not. Both are medians, beside counts of repeats significant "
-        "at 5%. The published F values with noise do not follow from the published Table II, whose "
-        "ratios lie between 1.01 and 1.03."
+        "F is SNPOM's MSE over EM-EKF's, significant above 1.16. DM is the paired Diebold-Mariano "
+        "statistic, positive when EM-EKF is better; it suits errors that share their noise, which "
+        "the F test does not. Both are medians, beside counts of repeats significant at 5%. The "
+        "published F values with noise do not follow from the published Table II, whose ratios "
+        "lie between 1.01 and 1.03."
     )
     return Table("Table III. EM-EKF against SNPOM", note, records)
 
@@ -134,15 +136,12 @@ def times(results: Results) -> Table:
             "optimizer": row.name,
             "evaluations": round(np.median(row.stored("evaluations"))),
             "seconds": np.median(row.stored("seconds")),
+            "seconds_as_published": np.median(seconds_as_published(row)),
             "published_seconds": PUBLISHED_SECONDS.get(row.name),
         }
         for row in results.case("clean").fitted_rows
     ]
-    note = (
-        "Medians on the clean series, for one core, without compilation. SNPOM makes several starts "
-        "where the paper times 100 iterations of one, and the warm start includes SNPOM. The "
-        "published times are from a 2.53 GHz Core 2 Duo."
-    )
+    note = "Medians on the clean series, for one core, without compilation. The paper times 100 iterations, or the EKF's single pass, on a 2.53 GHz Core 2 Duo; seconds as published scales our time to the same. SNPOM makes several starts, and the warm start includes them."
     return Table("Table IV. Time for one fit", note, records)
 
 

@@ -1,0 +1,65 @@
+import pytest
+import yaml
+
+import kfcore
+from kfcore.experiment.plan import Plan
+
+CASE = {"data": "us-energy", "model": "ss:1"}
+
+
+def plan(tmp_path, **experiment):
+    file = tmp_path / "mine.yaml"
+    file.write_text(yaml.safe_dump({"cases": {"a": CASE}, "optimizers": ["ea"]} | experiment))
+    return Plan.from_config({"experiments": str(file)})
+
+
+@pytest.mark.parametrize(
+    ("experiment", "message"),
+    [
+        ({"budgit": 3}, "unknown key 'budgit'; the nearest is 'budget'"),
+        ({"optimizers": ["snopm"]}, "unknown optimizer 'snopm'; the nearest is 'snpom'"),
+        ({"optimizers": [{"name": "ea", "options": {"feilds": 2}}]}, "'feilds'.* is 'fields'"),
+        ({"optimizers": [{"name": "ea", "repeat": 2}]}, "'repeat'.* is 'repeats'"),
+        ({"optimizers": [{"name": "ea", "case_options": {"b": {}}}]}, "unknown case 'b'"),
+        ({"optimizers": ["ea", "ea"]}, "two rows are called 'ea'"),
+        ({"cases": {"a": CASE | {"data": "us_energy"}}}, "nearest is 'us-energy'"),
+        ({"cases": {"a": CASE | {"data_options": {"detrnd": 1}}}}, "nearest is 'detrend'"),
+        ({"cases": {"a": CASE | {"model_options": {"maen": False}}}}, "nearest is 'mean'"),
+        ({"cases": {"../a": CASE}}, "must start with a letter or digit"),
+        ({"baselines": ["men"]}, "nearest is 'mean'"),
+        ({"report": "rbf"}, "nearest is 'rbf_ar'"),
+        ({"repeats": 0}, "repeats: .* greater than or equal to 1"),
+    ],
+)
+def test_a_mistake_in_an_experiment_is_named(tmp_path, experiment, message):
+    with pytest.raises(kfcore.InputError, match=rf"mine\.yaml.*{message}"):
+        plan(tmp_path, **experiment)
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [({"quik": True}, "nearest is 'quick'"), ({"experiments": "rbfar"}, "nearest is 'rbf_ar'")],
+)
+def test_a_mistake_in_the_config_is_named(config, message):
+    with pytest.raises(kfcore.InputError, match=message):
+        Plan.from_config(config)
+
+
+def test_a_repeated_key_is_refused(tmp_path):
+    (tmp_path / "twice.yaml").write_text("budget: 1\nbudget: 2\n")
+    with pytest.raises(kfcore.InputError, match="line 2 repeats 'budget'"):
+        Plan.from_config({"experiments": str(tmp_path / "twice.yaml")})
+
+
+def test_strings_from_the_command_line_and_yaml_take_their_types(tmp_path):
+    assert Plan.from_config({"quick": "false"}).config.quick is False
+    made = plan(tmp_path, optimizers=[{"name": "ea", "options": {"crowding": "1e-3"}}])
+    assert made.fit_job("mine", "a", "ea").options["crowding"] == 0.001
+
+
+def test_the_default_is_the_papers_full_budget():
+    made = Plan.from_config({})
+    for row in "ea", "em":
+        job = made.fit_job("ea_vs_em", "n10", row)
+        assert (len(job.seeds), job.budget) == (5, 20_000)
+    assert len(set(made.data_job("rbf_ar", "noise1").seeds)) == 20

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from references import assert_close, finite_differences
+
+import kfcore
+from kfcore.families.tracking import online_errors, track
+
+PAPER = kfcore.RbfAr(5, 3, 2, standardize=False)
+FAMILIES = [
+    kfcore.RbfAr(3, 2, 2),
+    kfcore.RbfAr(2, 2, 3, free_scales=True),
+    kfcore.RbfAr(1, 1, 1, standardize=False),
+    kfcore.RbfAr(2, 1, 5, epsilon=0.1),
+]
+
+
+def by_the_paper(family, z, theta):
+    """Predictions by eq. 2 and 3, term by term."""
+    p, m, d = family.p, family.m, family.d
+    weights = theta[: (p + 1) * (m + 1)].reshape(p + 1, m + 1)
+    shape = theta[weights.size :].reshape(m, -1)
+    times = range(max(p, d), len(z))
+    states = np.array([z[t - d : t][::-1] for t in times])
+    distances = ((states[:, None] - shape[:, :d]) ** 2).sum(2)
+    scales = -np.log(family.epsilon) / distances.max(0) * np.exp(shape[:, d:].sum(1))
+    phi = weights[:, 0] + np.exp(-scales * distances) @ weights[:, 1:].T
+    return np.array(
+        [row[0] + row[1:] @ z[t - p : t][::-1] for row, t in zip(phi, times, strict=True)]
+    )
+
+
+@pytest.mark.parametrize("count", [1, 19])
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
+def test_batch_and_model_follow_the_papers_equations(family, count, mackey_glass):
+    series = mackey_glass(0.01)[:80]
+    y = series.y[:, 0]
+    location, scale = (y.mean(), y.std()) if family.standardize else (0, 1)
+    problem = kfcore.Problem(series, family, "mse")
+    X = np.random.default_rng(0).uniform(*problem.bounds, (count, problem.size))
+    expected = np.array(
+        [location + scale * by_the_paper(family, (y - location) / scale, x) for x in X]
+    )
+    first = len(y) - expected.shape[1]
+    assert_close(problem.evaluate(X), ((y[first:] - expected) ** 2).mean(1), 1e-12)
+    assert_close(problem.model(X[0]).predict(series)[first:, 0], expected[0], 1e-12)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
+def test_projection_jacobian_matches_finite_differences(family, mackey_glass):
+    rbf = kfcore.Problem(mackey_glass(0.01)[:200], family).rbf_ar()
+    shape = rbf.draw_shape(np.random.default_rng(1)) + 0.01
+    expected = finite_differences(lambda shape: rbf.project(shape).residuals, shape)
+    assert_close(rbf.project(shape).jacobian, expected, 1e-6)
+
+
+@pytest.mark.parametrize("free_scales", [False, True])
+def test_em_ekf_step_matches_the_papers_equations(free_scales, mackey_glass):
+    """Eq. 19-32 as printed, with inverses, and with Jacobians by finite differences."""
+    family = kfcore.RbfAr(2, 2, 2, standardize=False, free_scales=free_scales)
+    series = mackey_glass(0.01)[:40]
+    space, z = family.bind((series,)), series.y[:, 0]
+    y, eye = z[2:], np.eye(space.size)
+    start = kfcore.Tracker(np.random.default_rng(2).random(space.size), 0.1 * eye, 0.01 * eye, 0.05)
+    means, covs, jacobians, loglik = [start.mean], [start.cov], [], 0
+    for t in range(len(y)):
+        P = covs[-1] + start.Q
+        G = finite_differences(lambda theta, t=t: by_the_paper(family, z, theta)[t], means[-1])
+        v, f = y[t] - by_the_paper(family, z, means[-1])[t], G @ P @ G + start.R
+        loglik -= (np.log(2 * np.pi * f) + v**2 / f) / 2
+        means.append(means[-1] + P @ G * v / f)
+        covs.append(P - np.outer(P @ G, P @ G) / f)
+        jacobians.append(G)
+    mean, cov, Q, R = means[-1], covs[-1], 0, 0
+    for t in reversed(range(len(y))):
+        R += (y[t] - by_the_paper(family, z, mean)[t]) ** 2 + jacobians[t] @ cov @ jacobians[t]
+        J = covs[t] @ np.linalg.inv(covs[t] + start.Q)
+        earlier, earlier_cov = (
+            means[t] + J @ (mean - means[t]),
+            covs[t] + J @ (cov - covs[t] - start.Q) @ J.T,
+        )
+        Q += np.outer(mean - earlier, mean - earlier) + cov + earlier_cov - cov @ J.T - J @ cov
+        mean, cov = earlier, earlier_cov
+
+    result = track(space, start, smooth=True)
+    assert_close(result.loglik, loglik, 1e-7)
+    assert_close(result.last.mean, means[-1], 1e-7)
+    assert_close(result.last.cov, covs[-1], 1e-7)
+    for actual, expected in zip(result.expected, (mean, cov, Q / len(y), R / len(y)), strict=True):
+        assert_close(actual, expected, 1e-7)
+
+
+def test_online_predictions_use_the_past_alone(mackey_glass):
+    series = mackey_glass(0.01)
+    fit = kfcore.fit(series[:500], PAPER, "ekf")
+    space, changed = PAPER.bind(fit.series), series.y.copy()
+    changed[700] += 1
+    before = online_errors(space, fit.tracker, series, 500)
+    after = online_errors(space, fit.tracker, kfcore.Series(changed), 500)
+    np.testing.assert_array_equal(after[:200], before[:200])
+    assert after[200] - before[200] == pytest.approx(1)
+    assert before[0] == pytest.approx((series.y - fit.model.predict(series))[500])
+
+
+def test_clean_mackey_glass_reaches_the_published_errors(mackey_glass):
+    series = mackey_glass()
+    snpom = kfcore.fit(series[:500], PAPER, "snpom")
+    assert np.mean((series.y - snpom.model.predict(series))[500:] ** 2) <= 1.4e-7
+    online = []
+    for seed in range(5):
+        warm = kfcore.fit(series[:500], PAPER, "em-ekf", seed=seed, options={"start": "snpom"})
+        errors = online_errors(PAPER.bind(warm.series), warm.tracker, series, 500)
+        online.append(np.mean(errors**2))
+    assert np.median(online) < 1.2008e-7
+
+
+@pytest.mark.parametrize("variance", [0.25, 1])
+def test_warm_em_ekf_finds_the_noise_variance(variance, mackey_glass):
+    fits = [
+        kfcore.fit(mackey_glass(variance, seed)[:500], PAPER, "em-ekf", options={"start": "snpom"})
+        for seed in range(5)
+    ]
+    assert np.median([fit.tracker.R for fit in fits]) == pytest.approx(variance, rel=0.25)
+
+
+def test_without_neurons_it_is_least_squares_on_the_complete_rows(mackey_glass):
+    y = mackey_glass(0.01).y[:200, 0].copy()
+    y[[50, 120]] = np.nan
+    rows = np.column_stack([y[2:], np.ones(198), y[1:-1], y[:-2]])
+    rows = rows[np.isfinite(rows).all(1)]
+    fit = kfcore.fit(y, "rbf-ar:2,0,1")
+    assert fit.observations == 192
+    assert fit.mse == pytest.approx(np.linalg.lstsq(rows[:, 1:], rows[:, 0])[1][0] / 192)

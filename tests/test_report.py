@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from kfcore.report import significance, style, tables
+from kfcore.report.ea_vs_em.claims import lowest_error
+from kfcore.report.parts import Table, Verdict
+from kfcore.report.rbf_ar.claims import ekf_needs_R
+from kfcore.report.results import Case, Results, Row, Run
+
+
+def results_with(*cases):
+    """Each case maps row names to the MSE of each repeat."""
+
+    def row(name, errors):
+        runs = [
+            Run(i, dict.fromkeys(("train", "test", "online"), np.sqrt([e, e, e])), {})
+            for i, e in enumerate(errors)
+        ]
+        return Row(name, runs, False, None)
+
+    rows = [{name: row(name, errors) for name, errors in case.items()} for case in cases]
+    return Results({}, {str(i): Case(str(i), {}, [{}] * 8, 3, r) for i, r in enumerate(rows)})
+
+
+LOW, HIGH, MIXED = np.arange(1.0, 9), np.arange(11.0, 19), np.arange(1.0, 9) + [0.5, -0.5] * 4
+
+
+@pytest.mark.parametrize(
+    ("claim", "winner", "loser"), [(lowest_error, "ea", "em"), (ekf_needs_R, "ekf", "ekf-far")]
+)
+@pytest.mark.parametrize(
+    ("cases", "verdict"),
+    [
+        ([(LOW, HIGH), (LOW, HIGH)], Verdict.HOLDS),
+        ([(LOW, HIGH), (LOW, MIXED)], Verdict.NOISE),
+        ([(LOW, MIXED), (HIGH, LOW)], Verdict.FAILS),
+        ([(LOW, [])], Verdict.UNTESTED),
+    ],
+)
+def test_verdicts_follow_the_numbers(claim, winner, loser, cases, verdict):
+    results = results_with(*({winner: first, loser: second} for first, second in cases))
+    assert claim(results).readings[0].verdict == verdict
+
+
+def test_variance_ratio_has_the_published_critical_value():
+    errors = np.random.default_rng(0).standard_normal(500)
+    assert significance.variance_ratio(errors * 1.165**0.5, errors).p < 0.05
+    assert significance.variance_ratio(errors * 1.155**0.5, errors).p > 0.05
+
+
+def test_diebold_mariano_matches_a_regression_with_hac_errors():
+    first, second = np.random.default_rng(1).standard_normal((2, 500))
+    expected = sm.OLS(first**2 - second**2, np.ones(500)).fit(
+        cov_type="HAC", cov_kwds={"maxlags": 7, "use_correction": False}
+    )
+    actual = significance.diebold_mariano(first, second)
+    assert actual == pytest.approx((expected.tvalues[0], expected.pvalues[0]))
+
+
+def test_text_stays_text_in_every_table_format():
+    table = Table("t", "n", [{"name": "=a_b|c%", "value": -1.23456789e-7}, {"value": np.nan}])
+    assert tables.formatted(table, "csv") == "name,value\n'=a_b|c%,-1.23456789e-07\n,\n"
+    assert r"=a\_b|c\%" in tables.formatted(table, "tex")
+    assert r"=a_b\|c% | -1.235e-7" in tables.formatted(table, "md")
+
+
+def test_colours_are_distinct_and_follow_the_name():
+    many = style.colours(["ea", "em", "mine", "yours", "theirs"])
+    assert len(set(many.values())) == 5
+    assert many["em"] == style.colours(["em"])["em"]
