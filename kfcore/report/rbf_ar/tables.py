@@ -141,7 +141,12 @@ def times(results: Results) -> Table:
         }
         for row in results.case("clean").fitted_rows
     ]
-    note = "Medians on the clean series, for one core, without compilation. The paper times 100 iterations, or the EKF's single pass, on a 2.53 GHz Core 2 Duo; seconds as published scales our time to the same. SNPOM makes several starts, and the warm start includes them."
+    note = (
+        "Medians on the clean series, for one core, without compilation. The paper times 100 "
+        "iterations, or the EKF's single pass, on a 2.53 GHz Core 2 Duo; seconds as published "
+        "scales our time to the same. SNPOM makes several starts, and the warm start includes "
+        "them."
+    )
     return Table("Table IV. Time for one fit", note, records)
 
 
