@@ -45,4 +45,4 @@ cases:
 optimizers:
   - ea
   - name: em
-    options: { starts: null, max_iterations: 200 }
+    options: { starts: null, random_starts: true, max_iterations: 200 }

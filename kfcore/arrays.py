@@ -9,6 +9,7 @@ from kfcore.errors import InputError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 def real_array(given: Any, name: str) -> Array:
@@ -33,19 +34,45 @@ def transposed(stack: NDArray[Any]) -> NDArray[Any]:
     return np.swapaxes(stack, -1, -2)
 
 
+def apply(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(matrices @ vectors[..., None])[..., 0]
+
+
+def outer(left: Array, right: Array) -> Array:
+    return left[..., :, None] * right[..., None, :]
+
+
+def _correlations(cov: Array) -> tuple[Array, Array]:
+    """(cov with a unit diagonal, its deviations). Rank is judged on these, so units cannot matter."""
+    deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
+    divisors = np.where(deviations > 0, deviations, 1.0)
+    return cov / divisors[..., :, None] / divisors[..., None, :], deviations
+
+
 def covariance_factor(cov: Array) -> Array:
-    """L with L L' = cov, for a stack of PSD matrices that may be singular or badly scaled."""
-    scale = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))[..., None]
-    divisor = np.where(scale > 0, scale, 1.0)
-    eigenvalues, vectors = np.linalg.eigh(cov / divisor / transposed(divisor))
-    return np.asarray(scale * vectors * np.sqrt(np.maximum(eigenvalues, 0))[..., None, :])
+    """L with L L' = cov, for a stack of PSD matrices that may be singular."""
+    correlations, deviations = _correlations(cov)
+    eigenvalues, vectors = np.linalg.eigh(correlations)
+    return np.asarray(vectors * outer(deviations, np.sqrt(np.maximum(eigenvalues, 0))))
 
 
-def semidefinite(cov: Array) -> NDArray[np.bool_]:
-    """Which finite symmetric matrices of a stack are PSD, whatever the units of each row."""
-    variances = np.diagonal(cov, axis1=-2, axis2=-1)
-    scale = np.sqrt(np.where(variances > 0, variances, 1.0))[..., None]
-    lowest = np.linalg.eigvalsh(cov / scale / transposed(scale))[..., 0]
+def generalized_inverse(cov: Array) -> Array:
+    """The inverse of PSD matrices, or for singular ones the inverse within their range."""
+    correlations, deviations = _correlations(cov)
+    weights = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 0)
+    inverse = np.linalg.pinv(correlations, rtol=1e-14, hermitian=True)
+    return np.asarray(inverse * outer(weights, weights))
+
+
+def semidefinite(cov: Array) -> Mask:
+    """Which finite symmetric matrices of a stack are PSD."""
+    correlations, deviations = _correlations(cov)
     # A row without variance has no scale to be judged by: it must be exactly zero.
-    void_rows_zero = ((variances > 0)[..., None] | (cov == 0)).all(axis=(-2, -1))
-    return np.asarray(void_rows_zero & (lowest > -1e-9))
+    void_rows_zero = ((deviations > 0)[..., None] | (cov == 0)).all(axis=(-2, -1))
+    return np.asarray(void_rows_zero & (np.linalg.eigvalsh(correlations)[..., 0] > -1e-9))
+
+
+def mean_square(errors: Array) -> float:
+    """Over the values that are not NaN; NaN if there are none."""
+    seen = errors[~np.isnan(errors)]
+    return float(np.mean(seen**2)) if seen.size else np.nan

@@ -12,6 +12,10 @@ class Declined(InputError):
     """An optimizer cannot handle this problem. The message gives the reason."""
 
 
+class FitWarning(UserWarning):
+    """A fit was made, but did not converge or rests on something doubtful."""
+
+
 def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:
     """A message that names the unknown word, the nearest valid one and the rest."""
     names = sorted(valid)

@@ -1,8 +1,9 @@
 """Every name that `import kfcore` offers. A name listed here is kept in all later releases."""
 
+from kfcore.data.reader import DataNote, read_series
 from kfcore.data.series import Series
 from kfcore.datasets.base import Dataset, Sample
-from kfcore.errors import Declined, InputError
+from kfcore.errors import Declined, FitWarning, InputError
 from kfcore.estimators.linear import filter, simulate, smooth
 from kfcore.estimators.model import LinearGaussian
 from kfcore.families.base import Family, Parameterization
@@ -23,6 +24,9 @@ __all__ = [
     "Declined",
     "Family",
     "Fit",
+    "FitWarning",
+    "DataNote",
+    "read_series",
     "InputError",
     "LinearGaussian",
     "Optimizer",

@@ -13,13 +13,15 @@ SHORTEST_STEP = 2.0**-20
 
 
 class EM(kfcore.Optimizer):
-    """Expectation-maximisation from random starts. Linear families; it raises the likelihood."""
+    """Expectation-maximisation with restarts. Linear families; it raises the likelihood."""
 
     name = "em"
 
     class Options(kfcore.Options):
         starts: int | None = Field(16, ge=1)
         """How many starts to make; null restarts until the budget is spent."""
+        random_starts: bool = False
+        """Draw all starts uniformly from the box, as those after the first 16 always are."""
         max_iterations: int = Field(1000, ge=1)
         """For each start."""
         tolerance: float = Field(1e-7, ge=0)
@@ -29,15 +31,20 @@ class EM(kfcore.Optimizer):
         self, problem: kfcore.Problem, options: Options, rng: np.random.Generator
     ) -> kfcore.Status:
         made, highest, status = 0, -math.inf, kfcore.Status.BUDGET
+        before = problem.evaluations
         while problem.remaining and (made != options.starts or highest == -math.inf):
             affordable = problem.remaining // options.max_iterations
             wanted = WAVE if options.starts is None else options.starts - made
             count = max(1, min(WAVE, affordable, wanted))
             # A start that the budget cuts short would distort the statistics over starts.
             numbered = affordable > 0 or highest == -math.inf
+            if options.random_starts or problem.evaluations > before:
+                X = rng.uniform(*problem.bounds, size=(count, problem.size))
+            else:
+                X = problem.starts(count, rng)
             loglik, outcome = self._climb(
                 problem,
-                rng.uniform(*problem.bounds, size=(count, problem.size)),
+                X,
                 made + np.arange(count) if numbered else None,
                 options,
                 record=highest == -math.inf,

@@ -114,7 +114,7 @@ def test_a_changed_report_reruns_no_fit(finished, edit):
 
 
 def test_a_changed_core_reruns_every_fit(finished, edit):
-    edit("kfcore/families/linear.py", "_CHUNK = 1024", "_CHUNK = 512")
+    edit("kfcore/families/linear.py", "2**22", "2**21")
     assert len(planned(finished)) == len(list(finished.glob("results/*/*/**/*.h5")))
 
 

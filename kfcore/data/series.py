@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kfcore.arrays import Array, real_array
+from kfcore.data.frames import from_pandas, is_pandas
+from kfcore.data.time_axis import future_times
 from kfcore.errors import InputError
 
 
@@ -22,6 +24,14 @@ class Series:
         names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
     ) -> None:
+        if is_pandas(y) and is_pandas(u) and not y.index.equals(u.index):  # type: ignore[union-attr]
+            raise InputError("y and u have different indexes; align them first")
+        if is_pandas(y):
+            y, own_names, own_time = from_pandas(y, "y")
+            names, time = names or own_names, own_time if time is None else time
+        if is_pandas(u):
+            u, own_names, _ = from_pandas(u, "u")
+            input_names = input_names or own_names
         self.y = columns(y, "y")
         if not self.y.size:
             raise InputError("y is empty")
@@ -30,7 +40,7 @@ class Series:
         inputs = checked_inputs(u, len(self.y), input_names)
         self.u = inputs if inputs.size else None
         self.input_names = _names(input_names, inputs.shape[1], "u")
-        self.time: NDArray[Any] | None = None if time is None else np.array(time)
+        self.time: NDArray[Any] | None = None if time is None else _times(time)
         if self.time is not None and self.time.shape != (len(self.y),):
             raise InputError(f"time has shape {self.time.shape} but y has {len(self.y)} rows")
 
@@ -72,7 +82,17 @@ def _names(given: Sequence[str] | None, count: int, symbol: str) -> tuple[str, .
         return (symbol,) if count == 1 else tuple(f"{symbol}{i + 1}" for i in range(count))
     if len(given) != count:
         raise InputError(f"{symbol} has {count} columns but {len(given)} names")
+    if len(set(map(str, given))) < count:
+        raise InputError(f"two columns of {symbol} have the same name: {', '.join(map(str, given))}")
     return tuple(map(str, given))
+
+
+def _times(given: ArrayLike) -> NDArray[Any]:
+    time = np.array(given)
+    try:
+        return time if time.dtype.kind in "iufM" else time.astype("datetime64")
+    except (TypeError, ValueError):
+        raise InputError("time must hold numbers or dates") from None
 
 
 def _refuse(faulty: NDArray[np.bool_], names: tuple[str, ...], complaint: str) -> None:
@@ -92,7 +112,49 @@ def as_series(y: Series | ArrayLike, u: ArrayLike | None = None) -> Series:
 
 
 def as_panel(y: Any, u: Any = None) -> Panel:
-    return (as_series(y, u),)
+    """A list of Series, pandas objects or arrays is several series; anything else is one."""
+    if not (
+        isinstance(y, list | tuple)
+        and y
+        and all(isinstance(item, Series) or is_pandas(item) or np.ndim(item) > 0 for item in y)
+    ):
+        return (as_series(y, u),)
+    if not any(isinstance(item, Series) or is_pandas(item) for item in y):
+        shapes = {np.shape(item) for item in y}
+        if len(shapes) == 1 and np.ndim(y[0]) == 1 and isinstance(y[0], np.ndarray):
+            raise InputError(
+                "a list of equally long arrays may be rows, columns or independent series: pass "
+                "one array of shape (T, outputs), or wrap each series in kfcore.Series"
+            )
+        if isinstance(y[0], list | tuple) and np.ndim(y[0]) == 1:
+            return (as_series(y, u),)  # rows, written as nested lists
+    if u is not None and not (isinstance(u, list | tuple) and len(u) == len(y)):
+        raise InputError(f"for {len(y)} series, u must be a list of {len(y)} arrays")
+    panel = tuple(map(as_series, y, [None] * len(y) if u is None else u))
+    widths = {(len(series.names), len(series.input_names)) for series in panel}
+    if len(widths) > 1:
+        raise InputError(f"the series differ in their numbers of (outputs, inputs): {sorted(widths)}")
+    for labels in [series.names for series in panel], [series.input_names for series in panel]:
+        if any(names != labels[0] and set(names) == set(labels[0]) for names in labels):
+            raise InputError(f"the series have the columns {', '.join(labels[0])} in different orders")
+    return panel
+
+
+def continued(series: Series, steps: int, u: Any) -> tuple[Series, NDArray[Any] | None]:
+    """The series followed by `steps` missing rows with the inputs u, and those rows' times."""
+    names = series.input_names
+    if names and u is None:
+        raise InputError(f"a forecast needs the next {steps} values of the inputs {', '.join(names)}")
+    if is_pandas(u):
+        u, labels, _ = from_pandas(u, "u")
+        if labels and set(names) <= set(labels):
+            u = u[:, [labels.index(name) for name in names]]
+    future = checked_inputs(u, steps)
+    if future.shape[1] != len(names):
+        raise InputError(f"the model has {len(names)} inputs but u has {future.shape[1]} columns")
+    y = np.vstack([series.y, np.full((steps, series.y.shape[1]), np.nan)])
+    inputs = np.vstack([regressors(series)[:, :-1], future])
+    return Series(y, inputs), future_times(series.time, steps)
 
 
 def regressors(series: Series) -> Array:

@@ -3,12 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array, real_array, semidefinite, transposed
+from kfcore.arrays import Array, Mask, real_array, semidefinite, transposed
 from kfcore.errors import InputError
 from kfcore.estimators.stationary import stationary_covariance, stationary_mean
 from kfcore.kernels.kalman import System
 
 _AXES = {"F": "nn", "H": "mn", "Q": "nn", "R": "mm", "B": "nk", "D": "mk", "c": "n", "d": "m"}
+DRIVEN_BY_DIFFUSE = (
+    "F lets a diffuse state drive one that is not, which then has no stationary start: "
+    "make it diffuse too"
+)
 _AXIS_NAMES = {"n": "states", "m": "outputs", "k": "inputs"}
 
 
@@ -21,6 +25,8 @@ class LinearGaussian:
     Any of these may vary in time, with a leading axis of length T. `x0` and `P0` describe the
     state at the first observation, before it is seen. Left out, they are the stationary mean and
     covariance under the first F, c and Q, with no input before the first row.
+
+    `diffuse` is True, or one flag for each state, for states about whose start nothing is known.
     """
 
     def __init__(
@@ -36,6 +42,7 @@ class LinearGaussian:
         D: ArrayLike | None = None,
         c: ArrayLike | None = None,
         d: ArrayLike | None = None,
+        diffuse: ArrayLike = False,
     ) -> None:
         sizes: dict[str, int] = {}
         self.F = _checked("F", F, "nn", sizes)
@@ -52,7 +59,16 @@ class LinearGaussian:
         self.steps = sizes.get("T")
         """The length of the time axis, or None if nothing varies."""
 
+        flags = np.asarray(diffuse)
+        if flags.dtype != bool or flags.shape not in ((), (self.states,)):
+            raise InputError(f"diffuse must be True, False or {self.states} such flags")
+        self.diffuse: Mask = np.broadcast_to(flags, self.states).copy()
+
         first_F, first_Q, first_c = (self._over_time(name)[:1] for name in "FQc")
+        if P0 is None and first_F[0][np.ix_(~self.diffuse, self.diffuse)].any():
+            raise InputError(DRIVEN_BY_DIFFUSE + ", or give P0")
+        among = np.outer(~self.diffuse, ~self.diffuse)
+        first_F, first_Q, first_c = first_F * among, first_Q * among, first_c * ~self.diffuse
         if P0 is None:
             P0 = _stationary(stationary_covariance(first_F, first_Q)[0], "P0")
         if x0 is None:
@@ -71,7 +87,7 @@ class LinearGaussian:
 
 def model_arrays(model: LinearGaussian) -> dict[str, Array]:
     """The constructor's arguments."""
-    return {name: getattr(model, name) for name in (*_AXES, "x0", "P0")}
+    return {name: getattr(model, name) for name in (*_AXES, "x0", "P0", "diffuse")}
 
 
 def as_system(model: LinearGaussian, rows: int, inputs: int) -> System:
@@ -130,6 +146,6 @@ def _stationary(moment: Array, name: str) -> Array:
     if not np.isfinite(moment).all():
         raise InputError(
             "F is not stable (it has an eigenvalue on or outside the unit circle), so the state "
-            f"has no stationary distribution to start from: give {name}"
+            f"has no stationary distribution to start from: give {name}, or set diffuse"
         )
     return moment

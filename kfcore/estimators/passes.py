@@ -5,9 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kfcore.arrays import Array, mirrored
+from kfcore.arrays import Array, Mask, mirrored
+from kfcore.errors import InputError
+from kfcore.estimators.diffuse import diffuse_backward, diffuse_forward
 from kfcore.kernels.kalman import (
     LOG_DETERMINANT,
+    SPENT,
+    TOTALS,
     WEIGHTED_SQUARES,
     Steps,
     System,
@@ -19,19 +23,29 @@ from kfcore.kernels.smoother import Adjoints, SmoothedSteps, backward_pass
 
 # A block of lanes keeps every step of all its candidates; past this many bytes, go one by one.
 _LARGEST_RECORD = 2**28
+MAX_RECORD_BYTES = 2**32
 
 
 def loglik_from(totals: Array, observed: int) -> Array:
     spread = totals[..., WEIGHTED_SQUARES] + totals[..., LOG_DETERMINANT]
-    return -0.5 * (observed * math.log(2 * math.pi) + spread)
+    return -0.5 * ((observed - totals[..., SPENT]) * math.log(2 * math.pi) + spread)
 
 
-def forward(system: System, y: Array, regressors: Array, keep: bool) -> tuple[Steps, Values]:
+def forward(
+    system: System, y: Array, regressors: Array, keep: bool, keep_states: bool
+) -> tuple[Steps, Values]:
     """The steps and totals of one model or block. Overwrites system.x0 and system.P0."""
-    n, m, times = len(system.x0), y.shape[1], len(y) if keep else 1
-    shapes = (n,), (n, n), (m,), (m, m), (m, m), (m,), (m, n)
-    steps = Steps(*(allocate((times, *shape), system.x0) for shape in shapes))
-    totals = allocate((3,), system.x0)
+    n, m = len(system.x0), y.shape[1]
+    times, state_times = len(y) if keep else 1, len(y) if keep_states else 1
+    if 8 * (state_times * n * n + times * m * (n + 2 * m)) > MAX_RECORD_BYTES:
+        raise InputError(
+            f"{len(y)} rows with {n} states and {m} outputs need more than the limit of "
+            f"{MAX_RECORD_BYTES >> 30} GiB for the filter's record; use fewer rows or states"
+        )
+    shapes = [(state_times, n), (state_times, n, n)]
+    shapes += [(times, *shape) for shape in ((m,), (m, m), (m, m), (m,), (m, n))]
+    steps = Steps(*(allocate(shape, system.x0) for shape in shapes))
+    totals = allocate((TOTALS,), system.x0)
     forward_pass(system, y, regressors, steps, totals)
     return steps, totals
 
@@ -57,24 +71,29 @@ def _joined(blocks: Sequence[Values]) -> Values:
     return blocks[0][None] if len(blocks) == 1 else np.array(blocks)
 
 
-def stack_totals(systems: System, y: Array, regressors: Array) -> Array:
+def stack_totals(systems: System, diffuse: Mask, y: Array, regressors: Array) -> Array:
     """The forward pass's totals for a stack of models, candidate first."""
-    totals = [forward(block, y, regressors, keep=False)[1] for block in _blocks(systems)]
-    return unpack(_joined(totals), len(systems.x0))
+    phase = diffuse_forward(systems, diffuse, y, regressors)
+    y, regressors = y[len(phase.rows) :], regressors[len(phase.rows) :]
+    totals = [forward(block, y, regressors, False, False)[1] for block in _blocks(phase.rest)]
+    return phase.totals + unpack(_joined(totals), len(systems.x0))
 
 
 def stack_adjoints(
-    systems: System, y: Array, regressors: Array, with_states: bool
+    systems: System, diffuse: Mask, y: Array, regressors: Array, with_states: bool
 ) -> tuple[Array, Adjoints]:
     """Both passes for a stack of models."""
     count, n = systems.x0.shape
-    lanes = len(y) * (n + y.shape[1]) ** 2 * LANES.itemsize <= _LARGEST_RECORD
+    phase = diffuse_forward(systems, diffuse, y, regressors)
+    y, known = y[len(phase.rows) :], regressors[len(phase.rows) :]
+    per_row = n * n * with_states + y.shape[1] * (n + 2 * y.shape[1] + 2)
     results = []
-    for block in _blocks(systems, lanes):
-        steps, totals = forward(block, y, regressors, keep=True)
-        results.append((totals, *backward(block, regressors, steps, with_states, keep=False)[0]))
+    for block in _blocks(phase.rest, len(y) * per_row * LANES.itemsize <= _LARGEST_RECORD):
+        steps, totals = forward(block, y, known, True, with_states)
+        results.append((totals, *backward(block, known, steps, with_states, keep=False)[0]))
     totals, *parts = (unpack(_joined(part), count) for part in zip(*results, strict=True))
-    adjoints = Adjoints(*parts)
-    return totals, adjoints._replace(
-        Q=mirrored(adjoints.Q), R=mirrored(adjoints.R), gram=mirrored(adjoints.gram)
-    )
+    later = Adjoints(*parts)
+    later = later._replace(Q=mirrored(later.Q), R=mirrored(later.R), gram=mirrored(later.gram))
+    if not phase.rows:
+        return totals, later
+    return phase.totals + totals, diffuse_backward(systems, phase, regressors, later, with_states)[0]

@@ -16,13 +16,19 @@ Model = LinearGaussian | RbfArModel
 
 class OneStep(NamedTuple):
     errors: Array  # (T, m); NaN where there is no observation or no prediction
+    cov: Array  # (T, m, m)
     loglik: float
+
+    @property
+    def standardized(self) -> Array:
+        deviations = np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2).clip(0))
+        return np.asarray(self.errors / np.where(np.isnan(self.errors), np.nan, deviations))
 
 
 def one_step(model: Model, series: Series) -> OneStep:
     if isinstance(model, LinearGaussian):
         filtered = filter(model, series)
-        return OneStep(filtered.innovations, filtered.loglik)
+        return OneStep(filtered.innovations, filtered.innovation_cov, filtered.loglik)
     errors = series.y - model.predict(series)
     terms = math.log(2 * math.pi * model.R) + errors**2 / model.R
-    return OneStep(errors, -0.5 * float(np.nansum(terms)))
+    return OneStep(errors, np.full((len(errors), 1, 1), model.R), -0.5 * float(np.nansum(terms)))

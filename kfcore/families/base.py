@@ -13,6 +13,9 @@ from kfcore.errors import InputError
 from kfcore.estimators.prediction import Model, one_step
 from kfcore.options import Options, describe_faults
 
+MAX_STATES = 200
+MAX_COLUMNS = 200
+
 
 class Scores(NamedTuple):
     """One value per candidate; NaN marks an invalid one."""
@@ -30,6 +33,7 @@ class Parameterization(ABC):
         self.size = len(self.lower)
         self.degrees_of_freedom = self.size
         """How many parameters the data can tell apart; AIC and BIC charge for these."""
+        self.variance_names: set[str] = set()
 
     @abstractmethod
     def model(self, x: Array) -> Model:
@@ -49,6 +53,14 @@ class Parameterization(ABC):
                 continue
         return scores
 
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        """Vectors for a local search to begin from, the most promising first."""
+        return rng.uniform(self.lower, self.upper, (count, self.size))
+
+    def degeneracy(self, x: Array) -> str | None:
+        """Why the likelihood grows without bound near x, if it does."""
+        return None
+
     def calibrated(self, x: Array) -> Array:
         """x with whatever `mse` is blind to set by maximum likelihood."""
         return x
@@ -65,6 +77,13 @@ class Family(Options, ABC):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(f"model {self.name}: {describe_faults(error)}") from None
+
+    @property
+    def spec(self) -> str:
+        fields = type(self).model_fields
+        values = [getattr(self, name) for name in fields if fields[name].is_required()]
+        texts = [f"{value:.12g}" if isinstance(value, float) else str(value) for value in values]
+        return ":".join(filter(None, [self.name, ",".join(texts)]))
 
     @classmethod
     def from_spec(cls, arguments: Sequence[str], options: Mapping[str, Any]) -> Self:
@@ -87,23 +106,32 @@ def judge(model: Model, panel: Panel) -> tuple[float, float, int]:
     results = [one_step(model, series) for series in panel]
     errors = np.concatenate([result.errors.ravel() for result in results])
     errors = errors[~np.isnan(errors)]
+    if not errors.size:
+        raise InputError("too few rows: none is left to predict once the model's start is known")
     return float(np.mean(errors**2)), sum(result.loglik for result in results), len(errors)
 
 
 def check_fittable(panel: Panel) -> None:
-    y, _ = stacked(panel)
+    y, u = stacked(panel)
+    for kind, count in ("outputs", y.shape[1]), ("inputs", u.shape[1]):
+        if count > MAX_COLUMNS:
+            raise InputError(
+                f"there are {count} {kind} and the limit is {MAX_COLUMNS}; each row is one time"
+            )
     for name, column in zip(panel[0].names, y.T, strict=True):
         seen = column[~np.isnan(column)]
         if len(seen) < 2:
             raise InputError(f"column {name!r} has too few values to fit: {len(seen)}")
         if seen.min() == seen.max():
             raise InputError(f"column {name!r} is constant ({seen[0]:g}): there is nothing to fit")
+        if not (np.abs(seen).max() < 1e100 and np.ptp(seen) > 1e-100):
+            raise InputError(f"column {name!r} is too large or small to square safely; rescale it")
 
 
 def require_values(available: int, parameters: int, family: Family) -> None:
     if available <= parameters:
         raise InputError(
-            f"too few rows: {family!r} has {parameters} parameters to estimate and the data "
+            f"too few rows: {family.spec} has {parameters} parameters to estimate and the data "
             f"offer {available} usable values; choose a smaller model"
         )
 
@@ -114,3 +142,15 @@ def named_entries(name: str, matrix: Array, lower_only: bool = False) -> dict[st
         for index, value in np.ndenumerate(matrix)
         if not lower_only or index[0] >= index[1]
     }
+
+
+def require_distinct_inputs(u: Array, names: tuple[str, ...]) -> None:
+    norms = np.linalg.norm(u, axis=0)
+    for column, name in enumerate(names):
+        if norms[column] == 0 or (
+            np.linalg.matrix_rank(u[:, : column + 1] / norms[: column + 1], tol=1e-7) <= column
+        ):
+            raise InputError(
+                f"input {name!r} is constant or a combination of the inputs before it, so its "
+                "effect cannot be estimated; leave it out"
+            )

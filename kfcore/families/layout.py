@@ -49,10 +49,26 @@ class Layout:
         entry, left, right = (np.array(column, np.int64) for column in indices)
         self.terms = Terms(entry, left, right, np.array(weights, float))
 
+    def is_used(self, entries: Indices) -> bool:
+        """Whether any of these entries can be other than zero."""
+        return bool(np.isin(self.terms.entry[self.terms.weight != 0], entries).any())
+
+    def is_free(self, entries: Indices) -> bool:
+        return bool(np.isin(self.terms.entry[self.terms.left > 0], entries).any())
+
     def systems(self, X: Array) -> System:
         """The stack of systems for the rows of X."""
         flat = np.empty((len(X), self._ends[-1]))
         expand(flat, self.terms, X, np.empty(X.shape[1] + 1))
+        return self._split(flat)
+
+    def linear_effects(self, parameters: list[int]) -> System:
+        """The change in each entry for a unit change in each of these linear parameters."""
+        entry, left, right, weight = self.terms
+        flat = np.zeros((len(parameters), self._ends[-1]))
+        for row, parameter in zip(flat, parameters, strict=True):
+            own = (left == parameter + 1) & (right == 0)
+            np.add.at(row, entry[own], weight[own])
         return self._split(flat)
 
     def gradients(self, X: Array, by_entry: System) -> Array:

@@ -1,7 +1,7 @@
 """The RBF-AR family."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -9,10 +9,12 @@ from pydantic import Field
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, Series, stacked
 from kfcore.errors import InputError
-from kfcore.estimators.rbf_model import RbfArModel, lagged_rows
-from kfcore.families.base import Family, Parameterization, Scores, named_entries, require_values
+from kfcore.estimators.rbf_model import Lags, RbfArModel
+from kfcore.families.base import Family, Parameterization, Scores, named_entries, require_distinct_inputs, require_values
 from kfcore.kernels.packing import allocate, pack, unpack
 from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
+
+MAX_PARAMETERS = 2000
 
 
 class RbfAr(Family):
@@ -24,6 +26,8 @@ class RbfAr(Family):
     p: int = Field(ge=0, le=200)
     m: int = Field(ge=0, le=50)
     d: int = Field(ge=1, le=50)
+    input_lags: list[Annotated[int, Field(ge=0, le=1000)]] | None = Field(None, min_length=1)
+    """The lags at which inputs act; by default 0 to p."""
     epsilon: float = Field(0.01, gt=0, lt=1)
     """A neuron's value at the training state farthest from its centre."""
     free_scales: bool = False
@@ -51,14 +55,15 @@ class RbfArParameterization(Parameterization):
 
     def __init__(self, family: RbfAr, series: Panel) -> None:
         self.family = family
-        y, _ = stacked(series)
-        self.location = float(np.nanmean(y)) if family.standardize else 0.0
-        self.scale = float(np.nanstd(y)) if family.standardize else 1.0
+        self.lags = _lags(family, series)
+        self.scale = self.lags.scale
         parts = zip(*(self.complete_rows(one)[0] for one in series), strict=True)
         self.rows = Rows(*map(np.concatenate, parts))
         self.weight_count = self.rows.regressors.shape[1] * (family.m + 1)
         shape_size = family.d + family.free_scales
         parameters = self.weight_count + family.m * shape_size + 1
+        if parameters > MAX_PARAMETERS:
+            raise InputError(f"{family.spec} has {parameters} parameters; the limit is {MAX_PARAMETERS}")
         require_values(len(self.rows.target), parameters, family)
         states = self.rows.states
         self.network = Network(family.m, shape_size, -math.log(family.epsilon), _outline(states))
@@ -71,7 +76,7 @@ class RbfArParameterization(Parameterization):
 
     def complete_rows(self, series: Series) -> tuple[Rows, np.ndarray]:
         """The rows that have their value and all their lags, and a mask of their times."""
-        rows = lagged_rows(series, self.family.p, self.family.d, self.location, self.scale)
+        rows = self.lags.rows(series)
         complete = np.asarray(np.isfinite(np.column_stack(rows)).all(axis=1))
         return Rows(*(np.ascontiguousarray(part[complete]) for part in rows)), complete
 
@@ -95,7 +100,7 @@ class RbfArParameterization(Parameterization):
         centres = shape.reshape(m, self.network.shape_size)[:, : self.family.d]
         weights = x[: self.weight_count].reshape(-1, m + 1)
         scales = self._basis(shape)[0]
-        return RbfArModel(weights, centres, scales, variance, self.location, self.scale)
+        return RbfArModel(weights, centres, scales, variance, self.lags)
 
     def params(self, x: Array) -> dict[str, float]:
         model = self.model(x)
@@ -128,6 +133,18 @@ class RbfArParameterization(Parameterization):
         slopes = np.empty((count, m, self.network.shape_size))
         basis_functions(np.array(shape), self.network, self.rows.states, scales, basis, slopes)
         return scales, basis, slopes
+
+
+def _lags(family: RbfAr, series: Panel) -> Lags:
+    y, u = stacked(series)
+    require_distinct_inputs(u - u.mean(axis=0), series[0].input_names)
+    lags = sorted(set(family.input_lags or range(family.p + 1))) if u.size else []
+    both = np.column_stack([y[:, 0], u])
+    location, scale = np.zeros(both.shape[1]), np.ones(both.shape[1])
+    if family.standardize:
+        location, scale = np.nanmean(both, axis=0), np.nanstd(both, axis=0)
+    own = float(location[0]), float(scale[0])
+    return Lags(family.p, family.d, *own, np.array(lags, np.int64), location[1:], scale[1:])
 
 
 def _outline(states: Array) -> Array:

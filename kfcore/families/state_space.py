@@ -1,25 +1,25 @@
 """The unconstrained linear family of a given order."""
 
+import math
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from kfcore.arrays import Array, mirrored, transposed
+from kfcore.arrays import Array, covariance_factor, mirrored, transposed
 from kfcore.data.series import Panel, stacked
-from kfcore.errors import InputError
-from kfcore.families.base import Family, named_entries, require_values
+from kfcore.estimators.subspace import Realization, fill_gaps, horizons, realizations
+from kfcore.families.base import MAX_STATES, Family, named_entries, require_distinct_inputs, require_values
 from kfcore.families.layout import Layout
-from kfcore.families.linear import Expectation, LinearParameterization, stretch_factor
+from kfcore.families.linear import Expectation, LinearParameterization, Start, stretch_factor
 
-MAX_STATES = 200
 
 
 class StateSpace(Family):
     """Every entry of F, H, Q and R is free, and of B and D if there are inputs."""
 
     name: ClassVar[str] = "ss"
-    default_optimizer: ClassVar[str] = "em"
+    default_optimizer: ClassVar[str] = "mle"
 
     n: int = Field(ge=1, le=MAX_STATES)
     mean: bool = True
@@ -49,7 +49,7 @@ class FreeForm(LinearParameterization):
         self.has_mean = family.mean
         self.location, self.scale = _units(y, family)
         input_location, input_scale = _units(u, family)
-        _require_distinct_inputs(u - input_location, series[0].input_names)
+        require_distinct_inputs(u - input_location, series[0].input_names)
         input_map = np.eye(k + 1)
         input_map[:k] = np.column_stack([np.eye(k), -input_location]) / input_scale[:, None]
 
@@ -68,8 +68,9 @@ class FreeForm(LinearParameterization):
         self._first_factor = len(layout.lower)
         layout.add_covariance(layout.entries.Q[0], layout.new_factor(n, n**-0.75), np.ones(n))
         layout.add_covariance(layout.entries.R[0], layout.new_factor(m, m**-0.75), self.scale)
-        super().__init__(series, layout, input_map)
+        super().__init__(series, layout, input_map, Start(np.zeros(n, bool), np.ones(n, bool)))
         self.degrees_of_freedom = identified
+        self.variance_names = {f"R[{i},{i}]" for i in range(m)}
         self._widths = n + k, n + k + family.mean
 
     def params(self, x: Array) -> dict[str, float]:
@@ -78,6 +79,45 @@ class FreeForm(LinearParameterization):
         for name in "FBHD" + "d" * self.has_mean + "QR":
             params |= named_entries(name, getattr(model, name), lower_only=name in "QR")
         return params
+
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        """Subspace estimates, then random stable models with the data's mean."""
+        informed = self.subspace_estimates()[:count]
+        parts = self.split(super().starts(count - len(informed), rng))
+        F = parts[0][..., : self.n]
+        F *= (rng.uniform(0.5, 0.98, len(F)) / _radius(F))[:, None, None]
+        parts[0][..., self.n :] *= 0.1
+        parts[1][..., self.n :] = 0
+        parts[1] /= 2
+        parts[3] = 0.5 * np.eye(self.m) + 0.1 * parts[3]
+        return np.vstack([informed, self.join(parts)])
+
+    def subspace_estimates(self) -> Array:
+        """A few vectors by canonical variate analysis; none if the series are too short."""
+        parts = [
+            np.hstack([fill_gaps((y - self.location) / self.scale), known[:, :-1]])
+            for y, known in self.data
+        ]
+        k = parts[0].shape[1] - self.m
+        found = [
+            self._vector(realization)
+            for horizon in horizons(list(map(len, parts)), self.m, k, self.n)
+            for realization in realizations(parts, self.m, self.n, horizon)
+        ]
+        return np.reshape(found, (-1, self.size))
+
+    def _vector(self, realization: Realization) -> Array:
+        transition, observation, Q, R = realization
+        transition = transition.copy()
+        transition[:, : self.n] *= 0.999 / max(_radius(transition[:, : self.n]), 0.999)
+        observation = np.pad(observation, [(0, 0), (0, int(self.has_mean))])
+        # A factor with a zero column is a point that no gradient step leaves.
+        floors = (np.trace(Q) / self.n or 1.0), (np.trace(R) / self.m or 1.0)
+        factors = [
+            np.linalg.qr(np.vstack([covariance_factor(cov).T, np.sqrt(1e-3 * abs(floor)) * np.eye(len(cov))]), "r").T
+            for cov, floor in zip((Q, R), floors, strict=True)
+        ]
+        return np.asarray(self.join([part[None] for part in (transition, observation, *factors)])[0])
 
     def calibrated(self, x: Array) -> Array:
         scaled = x.copy()
@@ -99,7 +139,7 @@ class FreeForm(LinearParameterization):
 
     def join(self, parts: list[Array]) -> Array:
         """The inverse of `split`."""
-        blocks = [block.reshape(len(block), -1) for block in parts[:2]]
+        blocks = [block.reshape(len(block), math.prod(block.shape[1:])) for block in parts[:2]]
         return np.hstack(blocks + [L[:, np.tri(L.shape[1], dtype=bool)] for L in parts[2:]])
 
     def maximize(self, X: Array, expectation: Expectation) -> Array:
@@ -125,6 +165,10 @@ class FreeForm(LinearParameterization):
         return self.join(parts)
 
 
+def _radius(F: Array) -> Array:
+    return np.asarray(np.abs(np.linalg.eigvals(F)).max(axis=-1))
+
+
 def _units(columns: Array, family: StateSpace) -> tuple[Array, Array]:
     location = np.nanmean(columns, axis=0) if family.mean else np.zeros(columns.shape[1])
     if family.box == "paper":
@@ -132,13 +176,3 @@ def _units(columns: Array, family: StateSpace) -> tuple[Array, Array]:
     return location, np.sqrt(np.nanmean((columns - location) ** 2, axis=0))
 
 
-def _require_distinct_inputs(u: Array, names: tuple[str, ...]) -> None:
-    norms = np.linalg.norm(u, axis=0)
-    for column, name in enumerate(names):
-        if norms[column] == 0 or (
-            np.linalg.matrix_rank(u[:, : column + 1] / norms[: column + 1], tol=1e-7) <= column
-        ):
-            raise InputError(
-                f"input {name!r} is constant or a combination of the inputs before it, so its "
-                "effect cannot be estimated; leave it out"
-            )

@@ -10,11 +10,12 @@ from kfcore.data.series import Series
 from kfcore.errors import InputError, unknown_name
 
 TRUE_MODEL = "true-model"
+_LONGEST_AR = 60
 
 
 def check_baseline(name: str) -> str:
-    if name not in ("mean", "naive", TRUE_MODEL) and not re.fullmatch(r"ar:[1-9]\d{0,2}", name):
-        raise InputError(unknown_name("baseline", name, ["mean", "naive", "ar:P", TRUE_MODEL]))
+    if name not in ("mean", "naive", "ar", TRUE_MODEL) and not re.fullmatch(r"ar:[1-9]\d{0,2}", name):
+        raise InputError(unknown_name("baseline", name, ["mean", "naive", "ar", "ar:P", TRUE_MODEL]))
     return name
 
 
@@ -22,6 +23,8 @@ def baseline_errors(name: str, series: Series, trained: int) -> Array:
     """One-step errors over all rows, of a baseline that learns from the first `trained`."""
     if name == "naive":
         predictions = [_last_seen(column) for column in series.y.T]
+    elif name == "ar":
+        predictions = [_autoregression(y, _best_order(y[:trained]), trained) for y in series.y.T]
     else:
         order = 0 if name == "mean" else int(name.removeprefix("ar:"))
         predictions = [_autoregression(column, order, trained) for column in series.y.T]
@@ -38,8 +41,25 @@ def _windows(y: Array, order: int) -> Array:
     return sliding_window_view(np.append(np.full(order, np.nan), y), order + 1)
 
 
+def _best_order(y: Array) -> int:
+    """By AIC, with every order judged on the same complete windows."""
+    if np.isnan(y).all():
+        return 0
+    z = (y[-100_000:] - np.nanmean(y)) / (np.nanstd(y) or 1.0)
+    for longest in range(min(_LONGEST_AR, len(z) // 5), 0, -1):
+        windows = _windows(z, longest)
+        windows = windows[np.isfinite(windows).all(axis=1)]
+        if len(windows) >= max(4 * longest, np.isfinite(z).sum() // 2):
+            table = np.column_stack([np.ones(len(windows)), windows[:, -2::-1], windows[:, -1]])
+            left = np.cumsum(np.linalg.qr(table, "r")[::-1, -1] ** 2)[::-1][1:]
+            return int(np.argmin(len(windows) * np.log(left + 1e-300) + 2 * np.arange(longest + 1)))
+    return 0
+
+
 def _autoregression(y: Array, order: int, trained: int) -> Array:
     """Least squares on the complete training windows. Later, a gap is bridged by prediction."""
+    if np.isnan(y[:trained]).all():
+        return np.full(len(y), np.nan)
     location, scale = np.nanmean(y[:trained]), np.nanstd(y[:trained]) or 1.0
     z = (y - location) / scale
     windows = _windows(z[:trained], order)

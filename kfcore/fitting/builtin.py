@@ -7,6 +7,8 @@ from kfcore.datasets.shipped import UsEnergy
 from kfcore.families.base import Family
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
+from kfcore.families.structured.components import LocalLevel, LocalTrend, Structural
+from kfcore.families.structured.template import Template
 from kfcore.fitting.hooks import hookimpl
 
 
@@ -17,4 +19,4 @@ def kfcore_datasets() -> list[Dataset]:
 
 @hookimpl
 def kfcore_families() -> list[type[Family]]:
-    return [RbfAr, StateSpace]
+    return [LocalLevel, LocalTrend, RbfAr, StateSpace, Structural, Template]

@@ -1,24 +1,37 @@
-"""A fitted model with the record of how it was found, and its stored form."""
+"""A fitted model: its scores, how it was found, and what it predicts."""
 
-import json
 import math
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kfcore.arrays import Array
-from kfcore.data.series import Panel
+from kfcore.data.series import Panel, Series, continued
 from kfcore.errors import InputError
-from kfcore.estimators.prediction import Model
+from kfcore.estimators.forecast import (
+    Estimate,
+    fill_outputs,
+    gaussian_estimate,
+    linear_forecast,
+    simulated_forecast,
+)
+from kfcore.estimators.model import LinearGaussian
+from kfcore.estimators.prediction import Model, one_step
+from kfcore.families.base import Parameterization
 from kfcore.families.tracking import Tracker
+from kfcore.fitting.checks import holdout_errors, residual_tests
 from kfcore.fitting.ledger import Trace
 from kfcore.fitting.optimizer import Status
-from kfcore.fitting.trees import model_from_tree, model_tree, series_from_tree, series_tree
-from kfcore.store.hdf5 import Tree, listed, numbered, read_tree, write_tree
+from kfcore.fitting.trees import fit_fields, fit_tree
+from kfcore.fitting.uncertainty import Uncertainty, unavailable, uncertainty
+from kfcore.store.hdf5 import read_tree, write_tree
 
-_SCALARS = "loglik", "mse", "degrees_of_freedom", "observations", "evaluations", "seconds"
+MAX_STEPS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +47,7 @@ class Fit:
     """The time of the search, compilation left out."""
     degrees_of_freedom: int
     observations: int
-    """How many values were predicted."""
+    """How many training values were predicted."""
     params: dict[str, float] = field(repr=False)
     x: Array = field(repr=False)
     """The parameter vector."""
@@ -45,8 +58,13 @@ class Fit:
     """The lowest loss of each restart, if the optimizer numbered them."""
     tracker: Tracker | None = field(repr=False)
     series: Panel = field(repr=False)
-    """The training data."""
+    """The data, including any held-out rows."""
+    holdout: int = field(repr=False)
+    """How many rows at the end of each series the fit did not see."""
+    warning: str = field(repr=False)
+    """Why the fit is not to be trusted as an optimum; empty if nothing speaks against it."""
     provenance: dict[str, Any] = field(repr=False)
+    _errors_from: Parameterization | Uncertainty = field(repr=False)
 
     @property
     def aic(self) -> float:
@@ -56,47 +74,102 @@ class Fit:
     def bic(self) -> float:
         return math.log(self.observations) * self.degrees_of_freedom - 2 * self.loglik
 
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """NaN for a parameter that has none; `summary()` says why."""
+        return dict(self._uncertainty.errors)
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        if isinstance(self._errors_from, Uncertainty):
+            return self._errors_from
+        if self.status != Status.CONVERGED:
+            return unavailable(list(self.params), "they hold only at a converged optimum")
+        return uncertainty(self._errors_from, self.x, self.provenance["objective"] == "loglik")
+
+    @property
+    def _training(self) -> Panel:
+        return tuple(series[: len(series) - self.holdout] for series in self.series)
+
+    def summary(self) -> dict[str, Any]:
+        """Scores, parameters and diagnostics as plain values: what `kfcore fit --json` prints."""
+        scores = "loglik", "mse", "aic", "bic", "evaluations", "seconds", "observations"
+        return {
+            **{name: self.provenance[name] for name in ("model", "optimizer", "objective")},
+            "status": self.status.value,
+            **{name: getattr(self, name) for name in (*scores, "degrees_of_freedom")},
+            "params": dict(self.params),
+            "standard_errors": self.standard_errors,
+            "param_remarks": dict(self._uncertainty.remarks),
+            "residual_tests": residual_tests(
+                self.model, self._training, min(len(self.params), self.degrees_of_freedom)
+            ),
+            **(holdout_errors(self.model, self.series, self.holdout) if self.holdout else {}),
+            "notes": [note for note in (self.warning, self._uncertainty.note) if note],
+        }
+
+    def forecast(
+        self,
+        steps: int,
+        u: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        series: int | None = None,
+        seed: int = 0,
+    ) -> Estimate:
+        """The rows after the data's last, given their inputs `u`. Parameters are taken as known."""
+        if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
+            raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
+        _check_level(level)
+        extended, time = continued(self._pick(series), steps, u)
+        if isinstance(self.model, LinearGaussian):
+            mean, variance = linear_forecast(self.model, extended, steps)
+            estimate = gaussian_estimate(mean, variance * self._inflation, level)
+        else:
+            rng = np.random.default_rng(seed)
+            estimate = simulated_forecast(self.model, extended, steps, level, rng)
+        unbounded = ~np.isfinite(estimate.lower + np.abs(estimate.upper)).all(axis=1)
+        if unbounded.any():
+            warnings.warn(f"the forecast is unbounded from step {unbounded.argmax() + 1}", stacklevel=2)
+        return replace(estimate, time=time)
+
+    def filled(self, level: float = 0.95, *, series: int | None = None) -> Estimate:
+        """The data with its gaps filled by the smoother. An observed value is kept as it is."""
+        if not isinstance(self.model, LinearGaussian):
+            raise InputError("gaps are filled by the smoother, which needs a linear model")
+        _check_level(level)
+        chosen = self._pick(series)
+        mean, variance = fill_outputs(self.model, chosen)
+        return replace(gaussian_estimate(mean, variance * self._inflation, level), time=chosen.time)
+
+    @cached_property
+    def _inflation(self) -> Array | float:
+        """An `mse` fit does not aim at the right variance for each output; the errors tell it."""
+        if self.provenance["objective"] != "mse":
+            return 1.0
+        errors = np.vstack([one_step(self.model, one).standardized for one in self._training])
+        return np.asarray(np.nanmean(errors**2, axis=0))
+
+    def _pick(self, index: int | None) -> Series:
+        if index is None and len(self.series) == 1:
+            return self.series[0]
+        if index is None or not 0 <= index < len(self.series):
+            raise InputError(f"choose one of the fit's series: 0 to {len(self.series) - 1}")
+        return self.series[index]
+
     def save(self, path: str | Path) -> None:
-        write_tree(Path(path), "fit", fit_tree(self))
+        write_tree(Path(path), "fit", fit_tree(self, self._uncertainty))
 
 
-def fit_tree(fit: Fit) -> Tree:
-    return {
-        **{name: getattr(fit, name) for name in _SCALARS},
-        "status": fit.status.value,
-        "provenance": json.dumps(fit.provenance),
-        "model": model_tree(fit.model),
-        "param_names": np.array(list(fit.params), dtype=str),
-        "param_values": np.array(list(fit.params.values())),
-        "x": fit.x,
-        "trace": fit.trace._asdict(),
-        "history": fit.history,
-        "start_losses": fit.start_losses,
-        "tracker": fit.tracker and fit.tracker._asdict(),
-        "series": numbered([series_tree(series) for series in fit.series]),
-    }
-
-
-def fit_from_tree(tree: Tree) -> Fit:
-    return Fit(
-        **{name: tree[name] for name in _SCALARS},
-        status=Status(tree["status"]),
-        provenance=json.loads(tree["provenance"]),
-        model=model_from_tree(tree["model"]),
-        params=dict(zip(tree["param_names"].tolist(), tree["param_values"].tolist(), strict=True)),
-        x=tree["x"],
-        trace=Trace(**tree["trace"]),
-        history=tree["history"],
-        start_losses=tree["start_losses"],
-        tracker=Tracker(**tree["tracker"]) if "tracker" in tree else None,
-        series=tuple(map(series_from_tree, listed(tree["series"]))),
-    )
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
 
 
 def load(path: str | Path) -> Fit:
     """Read a fit that `Fit.save` wrote. No plugin is needed, and no code in the file is run."""
     tree = read_tree(Path(path), "fit")
     try:
-        return fit_from_tree(tree)
+        return Fit(**fit_fields(tree))
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}") from None

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ import numpy as np
 from kfcore.arrays import Array, Indices
 from kfcore.families.tracking import Tracker
 from kfcore.kernels.jit import clock
+
+Progress = Callable[[int, float], None]
+"""Called with the evaluations so far and the best loss."""
 
 
 class BudgetSpent(Exception):
@@ -38,6 +41,7 @@ class Ledger:
         self.best: Array | None = None
         self.best_loss = math.inf
         self.submitted: Answer | None = None
+        self.progress: Progress | None = None
         self.start_losses: dict[int, float] = {}
         self.history: defaultdict[str, list[float]] = defaultdict(list)
         self._improvements: list[tuple[int, float, float]] = []
@@ -75,6 +79,8 @@ class Ledger:
             for start, loss in zip(starts.tolist(), losses.tolist(), strict=False):
                 if loss < self.start_losses.get(start, math.inf):
                     self.start_losses[start] = loss
+        if self.progress:
+            self.progress(self.evaluations, self.best_loss)
 
     def trace(self) -> Trace:
         points = [*self._improvements, (self.evaluations, self.seconds, self.best_loss)]

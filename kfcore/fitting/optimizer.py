@@ -23,6 +23,9 @@ class Status(StrEnum):
     ITERATIONS = "iterations"
     STALLED = "stalled"
     """The method could not go on, and had not converged."""
+    INTERRUPTED = "interrupted"
+    DEGENERATE = "degenerate"
+    """Set by the core: the likelihood grows without bound."""
 
 
 class Optimizer(ABC):

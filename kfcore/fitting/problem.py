@@ -16,7 +16,7 @@ from kfcore.families.rbf_ar import RbfArParameterization
 from kfcore.fitting.ledger import Answer, BudgetSpent, Ledger
 from kfcore.fitting.meter import Meter, Objective
 from kfcore.fitting.optimizer import Status
-from kfcore.fitting.registry import Registry, default_registry
+from kfcore.fitting.registry import FamilyLike, Registry, default_registry
 from kfcore.fitting.structure import LinearStructure, RbfArStructure
 
 
@@ -29,7 +29,7 @@ class Problem:
     def __init__(
         self,
         y: Any,
-        family: Family | str,
+        family: FamilyLike,
         objective: Objective = "loglik",
         budget: int | None = None,
         *,
@@ -80,6 +80,10 @@ class Problem:
     def model(self, x: ArrayLike) -> Model:
         return self._space.model(self._meter.vector(x))
 
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, size) vectors to begin a local search from, taken from the data where possible."""
+        return self._space.starts(count, rng)
+
     def record(self, **values: float) -> None:
         """Append to the named curves in the fit's `history`."""
         for name, value in values.items():
@@ -113,11 +117,11 @@ class Problem:
     def linear(self) -> LinearStructure:
         """What a linear family offers beyond `evaluate`. Raises Declined for other families."""
         if not isinstance(self._space, LinearParameterization):
-            raise Declined(f"it needs a linear state-space model, not {self.family!r}")
+            raise Declined(f"it needs a linear state-space model, not {self.family.spec}")
         return LinearStructure(self._space, self._meter)
 
     def rbf_ar(self) -> RbfArStructure:
         """What RBF-AR offers beyond `evaluate`. Raises Declined for other families."""
         if not isinstance(self._space, RbfArParameterization):
-            raise Declined(f"it needs an RBF-AR model, not {self.family!r}")
+            raise Declined(f"it needs an RBF-AR model, not {self.family.spec}")
         return RbfArStructure(self._space, self._meter)

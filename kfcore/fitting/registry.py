@@ -16,10 +16,13 @@ import pluggy
 from kfcore.datasets.base import Dataset
 from kfcore.errors import InputError, unknown_name
 from kfcore.families.base import Family
+from kfcore.families.structured.template import Template
 from kfcore.fitting import builtin, hooks
 from kfcore.fitting.optimizer import Optimizer
 from kfcore.locate import bundle_root, fingerprint
 from kfcore.options import Options, parse_options
+
+FamilyLike = Family | str | Path | Mapping[str, Any]
 
 _KINDS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "optimizer": ("kfcore_optimizers", lambda item: isinstance(item, Optimizer)),
@@ -109,10 +112,18 @@ class Registry:
                 waiting += entry.item.uses(entry.item.Options.model_construct())
         return found
 
-    def family(self, spec: str, options: Mapping[str, Any] | None = None) -> Family:
-        """The family for a spec such as `ss:4`."""
-        if not isinstance(spec, str):
-            raise InputError(f"a model is a family or a spec such as 'ss:4', not {spec!r}")
+    def family(self, spec: FamilyLike, options: Mapping[str, Any] | None = None) -> Family:
+        """The family for a spec such as `ss:4`, a template's file, or a template's content."""
+        if isinstance(spec, Family):
+            return type(spec)(**spec.model_dump() | dict(options)) if options else spec
+        if isinstance(spec, Mapping):
+            return Template(**{str(key): value for key, value in {**spec, **(options or {})}.items()})
+        if isinstance(spec, Path) or str(spec).lower().endswith((".yaml", ".yml")):
+            return Template.from_file(Path(spec), options or {})
+        if not isinstance(spec, str) or spec == Template.name:
+            raise InputError(
+                f"a model is a spec such as 'ss:4', a template's YAML file or a family, not {spec!r}"
+            )
         name, _, arguments = spec.partition(":")
         kind: type[Family] = self.lookup("model", name).item
         return kind.from_spec(arguments.split(",") if arguments else [], options or {})

@@ -12,13 +12,13 @@ import math
 
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
-from kfcore.kernels.kalman import LOG_DETERMINANT, SQUARES, WEIGHTED_SQUARES
+from kfcore.kernels.kalman import LOG_DETERMINANT, SQUARES, TOTALS, WEIGHTED_SQUARES
 from kfcore.kernels.lanes import is_zero, split_exponent, values, where_less, zeros
 from kfcore.kernels.lyapunov import sum_by_doubling
 from kfcore.kernels.packing import Values
 from kfcore.kernels.terms import Terms, expand_one
 
-DOUBTFUL = 3
+DOUBTFUL = TOTALS
 """Position in `totals` of a flag: 1 where the plain filter must redo the candidate."""
 
 # Rounding error in the first f is never forgotten, so f may not shrink by more than this.

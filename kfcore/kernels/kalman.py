@@ -45,8 +45,9 @@ class Steps(NamedTuple):
     gain: Values  # G
 
 
-SQUARES, WEIGHTED_SQUARES, LOG_DETERMINANT = range(3)
-"""Positions in `totals` of the sums of v'v, e'e and log det S."""
+SQUARES, WEIGHTED_SQUARES, LOG_DETERMINANT, UNPREDICTED, SPENT, TOTALS = range(6)
+"""Positions in `totals`: the sums of v'v, e'e and log det S; then, for a diffuse start, counts of
+the values with no finite prediction and of those spent on the start; then its length."""
 
 
 @helper

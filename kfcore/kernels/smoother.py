@@ -58,11 +58,11 @@ def _apply(out: Values, matrix: Values, vector: Values) -> None:
 
 
 @helper
-def _add_outer(total: Values, left: Values, z: Values, correction: Values) -> None:
-    """total += left z' - [correction, 0]"""
+def _add_outer(total: Values, left: Values, z: Values, correction: Values, whole: bool) -> None:
+    """total += left z' - [correction, 0]; unless `whole`, in the regressors' columns alone."""
     n = correction.shape[1]
     for i in range(len(left)):
-        for j in range(n):
+        for j in range(n if whole else 0):
             total[i, j] += left[i] * z[j] - correction[i, j]
         for j in range(n, len(z)):
             total[i, j] += left[i] * z[j]
@@ -120,7 +120,7 @@ def backward_pass(
     smoothed: SmoothedSteps,
     with_states: bool,
 ) -> None:
-    """Without `with_states`, only r, N and the derivatives for Q and R are computed."""
+    """Without `with_states`, the sums for F, H and the states' part of the gram matrix stay zero."""
     r, N, gram = values(adjoints.r), values(adjoints.N), values(adjoints.gram)
     n, m = len(r), len(adjoints.R)
     s, a, z = zeros((n,), r), zeros((m,), r), zeros((len(gram),), r)
@@ -142,9 +142,8 @@ def backward_pass(
         _add_noise_score(values(adjoints.Q), r, N)
         _add_noise_score(values(adjoints.R), a, E)
 
+        mean, V, pull = at(smoothed.mean, t), at(smoothed.cov, t), at(smoothed.pull, t)
         if with_states:
-            mean, V = at(smoothed.mean, t), at(smoothed.cov, t)
-            pull = at(smoothed.pull, t)
             _apply(mean, P, s)
             product(pull, NF, P, False)
             product(half, A, P, False)
@@ -158,12 +157,12 @@ def backward_pass(
                     gram[i, j] += z[i] * z[j] + V[i, j]
                 for k in range(m):
                     wide[k, i] = K[k, i] - wide[k, i]
-            for i in range(n, len(z)):
-                z[i] = regressors[t, i - n]
-                for j in range(i + 1):
-                    gram[i, j] += z[i] * z[j]
-            _add_outer(values(adjoints.transition), r, z, pull)
-            _add_outer(values(adjoints.observation), a, z, wide)
+        for i in range(n, len(z)):
+            z[i] = regressors[t, i - n]
+            for j in range(i + 1):
+                gram[i, j] += z[i] * z[j]
+        _add_outer(values(adjoints.transition), r, z, pull, with_states)
+        _add_outer(values(adjoints.observation), a, z, wide, with_states)
 
         for i in range(m):
             for j in range(n):

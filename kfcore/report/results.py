@@ -8,17 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, mean_square
 from kfcore.store.hdf5 import Tree, listed, read_tree
 
 
 class Absent(LookupError):
     """The experiment has no such case or row: its file was edited, or the optimizer declined."""
-
-
-def mean_square(errors: Array) -> float:
-    seen = errors[~np.isnan(errors)]
-    return float(np.mean(seen**2)) if seen.size else math.nan
 
 
 @dataclass(frozen=True)

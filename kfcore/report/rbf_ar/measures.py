@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kfcore.arrays import Array
-from kfcore.report.results import Absent, Case, Row, mean_square
+from kfcore.arrays import Array, mean_square
+from kfcore.report.results import Absent, Case, Row
 from kfcore.report.significance import Test
 
 NOISY = "noise0.25", "noise1"
@@ -34,7 +34,7 @@ def noise_estimates(row: Row) -> Array:
     """R for each run: the filter's if there is one, else the training residuals' variance."""
     return np.array(
         [
-            run.fit["tracker"]["R"] * run.fit["model"]["scale"] ** 2
+            run.fit["tracker"]["R"] * run.fit["model"]["lags"]["scale"] ** 2
             if "tracker" in run.fit
             else run.mse("train")
             for run in row.runs

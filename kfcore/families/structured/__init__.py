@@ -1,0 +1,1 @@
+"""Linear families whose entries are fixed, free or shared."""

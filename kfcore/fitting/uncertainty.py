@@ -1,0 +1,111 @@
+"""Standard errors, for the parameters that the data identify.
+
+Fisher's information is built from derivatives of the one-step errors and their covariances
+(Harvey 1989, eq. 3.4.69). It is exactly singular along directions that change no prediction,
+converged or not, so it decides what is identified. Where the exact score exists, the sizes come
+from the observed information on the remaining directions. The delta method names them.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kfcore.arrays import Array, generalized_inverse, transposed
+from kfcore.errors import InputError
+from kfcore.estimators.prediction import one_step
+from kfcore.families.base import Parameterization
+from kfcore.families.linear import LinearParameterization
+
+NOT_IDENTIFIED = "not identified"
+AT_ZERO = "at zero"
+_MOST_ENTRIES = 5 * 10**7  # of the table of derivatives
+_MOST_PARAMETERS = 500
+# Beside the strongest direction, one this weak is lost in the differences' own error.
+_FLAT = 1e-5
+
+
+class Uncertainty(NamedTuple):
+    errors: dict[str, float]  # NaN where there is none
+    remarks: dict[str, str]  # why, for single parameters
+    note: str  # why, for all of them
+
+
+def unavailable(names: list[str], reason: str) -> Uncertainty:
+    return Uncertainty(dict.fromkeys(names, np.nan), {}, f"No standard errors: {reason}.")
+
+
+def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> Uncertainty:
+    names = list(space.params(x))
+    values = sum(series.y.size * (series.y.shape[1] + 1) for series in space.series)
+    if space.size > _MOST_PARAMETERS or values * space.size > _MOST_ENTRIES:
+        return unavailable(names, "the model and data are too large for them")
+    steps = 1e-5 * np.maximum(np.abs(x), 1e-2)
+    try:
+        root = _information_root(space, x, steps)
+        named = _derivatives(lambda x: np.array(list(space.params(x).values())), x, steps)
+    except InputError:
+        return unavailable(names, "the fit lies on the edge of the valid models")
+    strength = np.linalg.norm(root, axis=0)
+    at_zero = (np.abs(x) < 1e-2) & (np.abs(x) * strength < 0.03)
+    scale = np.maximum(strength, 1e-4)
+    _, singular, directions = np.linalg.svd(np.linalg.qr(root / scale, "r"))
+    rank = min(int((singular > _FLAT * singular[0]).sum()), space.degrees_of_freedom)
+    basis = directions[:rank] / scale
+    information = np.diag(singular[:rank] ** 2)
+    if at_likelihood_peak and isinstance(space, LinearParameterization):
+        scores = space.expect(np.vstack([x + np.diag(steps), x - np.diag(steps)])).gradients
+        hessian = (scores[: len(x)] - scores[len(x) :]) / (2 * steps[:, None])
+        observed = -basis @ (hessian + hessian.T) @ basis.T / 2
+        # Along a ridge that is all but flat, rounding can bend it the wrong way.
+        if np.isfinite(observed).all() and np.linalg.eigvalsh(observed)[0] > 0:
+            information = observed
+    slopes = named @ basis.T
+    errors = np.sqrt(np.sum(slopes @ generalized_inverse(information) * slopes, axis=1))
+
+    remarks = {}
+    for name, row in zip(names, named / scale, strict=True):
+        if name in space.variance_names and at_zero[row != 0].all():
+            remarks[name] = AT_ZERO
+        elif np.linalg.norm(directions[rank:] @ row) > 1e-3 * np.linalg.norm(row):
+            remarks[name] = NOT_IDENTIFIED
+    found = {n: np.nan if n in remarks else float(e) for n, e in zip(names, errors, strict=True)}
+    return Uncertainty(found, remarks, _explain(list(remarks.values()), len(names)))
+
+
+def _explain(remarks: list[str], total: int) -> str:
+    sentences = []
+    if count := remarks.count(NOT_IDENTIFIED):
+        sentences.append(
+            f"{count} of {total} parameters are not identified: other values predict the same, "
+            "so they have no standard errors and mean little one by one."
+        )
+    if AT_ZERO in remarks:
+        sentences.append("A variance at zero is on its boundary, where no standard error applies.")
+    return " ".join(sentences)
+
+
+def _derivatives(function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
+    pairs = zip(np.diag(steps), steps, strict=True)
+    return np.column_stack([(function(x + h) - function(x - h)) / (2 * size) for h, size in pairs])
+
+
+def _information_root(space: Parameterization, x: Array, steps: Array) -> Array:
+    """J with J'J = sum over time of dv' inv(S) dv + trace(inv(S) dS inv(S) dS) / 2."""
+
+    def predictions(x: Array) -> tuple[Array, Array]:
+        model = space.model(x)
+        results = [one_step(model, series) for series in space.series]
+        return np.vstack([r.errors for r in results]), np.vstack([r.cov for r in results])
+
+    errors, cov = predictions(x)
+    seen = ~np.isnan(errors)
+    both = seen[:, :, None] & seen[:, None, :]
+    whitener = np.linalg.inv(np.linalg.cholesky(np.where(both, cov, np.eye(seen.shape[1]))))
+
+    def whitened(x: Array) -> Array:
+        errors, cov = predictions(x)
+        spread = whitener @ np.where(both, cov, 0) @ transposed(whitener) / np.sqrt(2)
+        return np.append(whitener @ np.where(seen, errors, 0)[..., None], spread)
+
+    return _derivatives(whitened, x, steps)
