@@ -1,0 +1,63 @@
+"""Telling the row of names from titles, group names and units."""
+
+import re
+from collections.abc import Collection
+
+from kfcore.data.reader.cells import is_number, is_value
+from kfcore.data.reader.grid import Grid, Row, filled
+from kfcore.data.reader.selection import folded
+
+UNIT = re.compile(
+    r"[(\[].*[)\]]|in .*|.*=.*|[-_=+: ]+|%.*|°.*|deg.*|[$€£].*|units?|\w{1,4}/\w{1,3}"
+    r"|[kmgtµnc]?(?:m[23²³]?|g|s|w|wh|v|a|j|l|pa|hz)|hpa|mbar|bar|pp[mbt]|[ckfh]|min|sec"
+    r"|usd|eur|gbp|percent|pct|pcs|tonnes?|y{2,4}[-/.].*|[dm]{2}[-/.].*|hh:mm.*",
+    re.IGNORECASE,
+)
+
+
+def choose_header(above: list[Row], width: int, wanted: Collection[str]) -> int | None:
+    """The place of the names among the rows above the data."""
+    written = [at for at, row in enumerate(above) if filled(row)]
+    if not written:
+        return None
+    asked = set(map(folded, wanted))
+    for at in reversed(written):
+        if len(above[at]) >= width - 1 and asked & set(map(folded, above[at])):
+            return at
+    header = written[-1]
+    while header and _names_the_row_below(above[header - 1], above[header], width):
+        header -= 1
+    row = above[header]
+    is_title = width > 1 and len(filled(row)) == 1 and bool(row[0].strip())
+    return None if is_title and (len(row) < width or " " in row[0].strip()) else header
+
+
+def _names_the_row_below(upper: Row, lower: Row, width: int) -> bool:
+    names, cells = filled(upper), filled(lower)
+    if len(names) < len(cells) or len(names) > width or any(map(is_value, names)):
+        return False
+    if len(names) > len(cells) or 2 * sum(bool(UNIT.fullmatch(c)) for c in cells) >= len(cells):
+        return True
+    # The lower row is data with a stray word.
+    return any(map(is_number, cells[0].split()[1:] if width == 1 else cells))
+
+
+def is_default_header(rows: list[Row]) -> bool:
+    """Whether the first row is the 0, 1, 2 that pandas writes over unnamed columns."""
+    if len(rows) < 2 or not rows[0] or not rows[1]:
+        return False
+    first, second = rows
+    has_index = not first[0] and len(first) > 1
+    names = list(first[has_index:])
+    if names != [str(number) for number in range(len(names))]:
+        return False
+    return bool(second[0]) if has_index else len(names) > 1 and all("." in c for c in second)
+
+
+def commented_header(grid: Grid, start: int, width: int) -> tuple[int | None, Row]:
+    """Names in a comment right above the data, as numpy.savetxt writes them, and their line."""
+    line = grid.lines[start] - 1
+    row = grid.comments.get(line, ())
+    if len(row) != width or any(map(is_value, row)) or (width == 1 and " " in row[0].strip()):
+        return None, ()
+    return line, row
