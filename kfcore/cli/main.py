@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from kfcore.cli import jobs
+from kfcore.cli.inspect import inspect_file
 from kfcore.errors import InputError
 from kfcore.locate import bundle_root
 
@@ -19,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(jobs.app, name="job", hidden=True)
+app.command("inspect")(inspect_file)
 
 
 @app.command(
