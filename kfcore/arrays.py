@@ -43,7 +43,7 @@ def outer(left: Array, right: Array) -> Array:
 
 
 def _correlations(cov: Array) -> tuple[Array, Array]:
-    """(cov with a unit diagonal, its deviations). Rank is judged on these, so units cannot matter."""
+    """(cov with a unit diagonal, its deviations). Rank is judged on these, free of units."""
     deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
     divisors = np.where(deviations > 0, deviations, 1.0)
     return cov / divisors[..., :, None] / divisors[..., None, :], deviations

@@ -20,13 +20,12 @@ from kfcore.options import Options
 
 __all__ = [
     "BudgetSpent",
+    "DataNote",
     "Dataset",
     "Declined",
     "Family",
     "Fit",
     "FitWarning",
-    "DataNote",
-    "read_series",
     "InputError",
     "LinearGaussian",
     "Optimizer",
@@ -43,6 +42,7 @@ __all__ = [
     "fit",
     "hookimpl",
     "load",
+    "read_series",
     "simulate",
     "smooth",
 ]

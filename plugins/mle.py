@@ -71,7 +71,9 @@ def minimize(
     if not remaining():
         return kfcore.Status.BUDGET
     losses, gradients = slopes(X, np.arange(len(X)))
-    descents = [Descent(*start, options.tolerance) for start in zip(X, losses, gradients, strict=True)]
+    descents = [
+        Descent(*start, options.tolerance) for start in zip(X, losses, gradients, strict=True)
+    ]
     deadline = options.max_iterations
     for rounds in range(1, options.max_iterations):
         running = np.flatnonzero([d.status is None for d in descents])[: remaining()]

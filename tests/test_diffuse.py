@@ -60,7 +60,9 @@ def test_exact_diffuse_start_matches_a_flat_prior(case):
 
 def test_nile_has_the_likelihood_that_kfas_publishes():
     model = kfcore.LinearGaussian(F=1, H=1, Q=1469.16, R=15098.65, diffuse=True)
-    assert kfcore.filter(model, nile.load().data.volume).loglik == pytest.approx(-632.5456, abs=1e-4)
+    assert kfcore.filter(model, nile.load().data.volume).loglik == pytest.approx(
+        -632.5456, abs=1e-4
+    )
 
 
 def test_what_is_still_unknown_has_infinite_variance_and_no_prediction():

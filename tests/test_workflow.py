@@ -1,5 +1,6 @@
 """The whole DAG, run by Snakemake in a copy of the project at quick budgets."""
 
+import json
 import os
 import re
 import shutil
@@ -11,6 +12,8 @@ import pandas as pd
 import pytest
 from test_plugins import RANDOM_SEARCH
 
+import kfcore
+from kfcore.data.series import data_hash
 from kfcore.locate import bundle_root
 from kfcore.store.hdf5 import read_tree
 
@@ -85,10 +88,10 @@ def test_tables_and_page(finished):
 
 def test_fits_never_see_the_held_out_rows(finished):
     case = read_tree(finished / "results/ea_vs_em/results.h5", "results")["cases"]["n4"]
-    np.testing.assert_array_equal(
-        case["fits"]["em"]["runs"]["0"]["fit"]["series"]["0"]["y"],
-        case["data"]["draws"]["0"]["series"]["y"][:200],
-    )
+    training = kfcore.Series(case["data"]["draws"]["0"]["series"]["y"][:200])
+    fit = case["fits"]["em"]["runs"]["0"]["fit"]
+    assert json.loads(fit["provenance"])["data_hash"] == data_hash((training,))
+    assert fit["observations"] == 200
 
 
 def test_a_second_run_does_nothing(finished):
@@ -104,7 +107,8 @@ def test_changed_options_rerun_that_optimizer_alone(finished, edit):
 def test_a_changed_plugin_reruns_its_fits_and_those_that_start_from_it(finished, edit):
     edit("plugins/snpom.py", "import math", "import math  # edited")
     cases, rows = ("clean", "noise0.25", "noise1"), ("snpom", "em-ekf-warm")
-    assert planned(finished) == {f"rbf_ar/fits/{case}/{row}" for case in cases for row in rows}
+    expected = {f"rbf_ar/fits/{case}/{row}" for case in cases for row in rows}
+    assert planned(finished) == expected | {"real_series/fits/sunspots-rbf/snpom"}
 
 
 def test_a_changed_report_reruns_no_fit(finished, edit):

@@ -1,15 +1,12 @@
 """The commands that the workflow's rules call. They are not part of the public interface."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
-app = typer.Typer()
+from kfcore.cli.flags import PluginFolders
 
-PluginFolders = Annotated[
-    list[Path] | None, typer.Option("--plugins", metavar="DIR", help="A folder of plugin files.")
-]
+app = typer.Typer()
 
 
 @app.command("compile")

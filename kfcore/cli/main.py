@@ -7,8 +7,10 @@ from typing import Any
 
 import typer
 
-from kfcore.cli import jobs
+from kfcore.cli import jobs, stored
+from kfcore.cli.fit import fit
 from kfcore.cli.inspect import inspect_file
+from kfcore.cli.plugins import plugins
 from kfcore.errors import InputError
 from kfcore.locate import bundle_root
 
@@ -20,6 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(jobs.app, name="job", hidden=True)
+for command in fit, stored.forecast, stored.fill, stored.show, plugins:
+    app.command()(command)
 app.command("inspect")(inspect_file)
 
 
@@ -41,6 +45,9 @@ def main() -> None:
     warnings.showwarning = _print_warning
     try:
         app(prog_name="kfcore")
+    except MemoryError:
+        print("error: out of memory; use fewer rows or a smaller model", file=sys.stderr)
+        sys.exit(2)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -83,7 +83,9 @@ def _names(given: Sequence[str] | None, count: int, symbol: str) -> tuple[str, .
     if len(given) != count:
         raise InputError(f"{symbol} has {count} columns but {len(given)} names")
     if len(set(map(str, given))) < count:
-        raise InputError(f"two columns of {symbol} have the same name: {', '.join(map(str, given))}")
+        raise InputError(
+            f"two columns of {symbol} have the same name: {', '.join(map(str, given))}"
+        )
     return tuple(map(str, given))
 
 
@@ -133,10 +135,14 @@ def as_panel(y: Any, u: Any = None) -> Panel:
     panel = tuple(map(as_series, y, [None] * len(y) if u is None else u))
     widths = {(len(series.names), len(series.input_names)) for series in panel}
     if len(widths) > 1:
-        raise InputError(f"the series differ in their numbers of (outputs, inputs): {sorted(widths)}")
+        raise InputError(
+            f"the series differ in their numbers of (outputs, inputs): {sorted(widths)}"
+        )
     for labels in [series.names for series in panel], [series.input_names for series in panel]:
         if any(names != labels[0] and set(names) == set(labels[0]) for names in labels):
-            raise InputError(f"the series have the columns {', '.join(labels[0])} in different orders")
+            raise InputError(
+                f"the series have the columns {', '.join(labels[0])} in different orders"
+            )
     return panel
 
 
@@ -144,7 +150,9 @@ def continued(series: Series, steps: int, u: Any) -> tuple[Series, NDArray[Any] 
     """The series followed by `steps` missing rows with the inputs u, and those rows' times."""
     names = series.input_names
     if names and u is None:
-        raise InputError(f"a forecast needs the next {steps} values of the inputs {', '.join(names)}")
+        raise InputError(
+            f"a forecast needs the next {steps} values of the inputs {', '.join(names)}"
+        )
     if is_pandas(u):
         u, labels, _ = from_pandas(u, "u")
         if labels and set(names) <= set(labels):

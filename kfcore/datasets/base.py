@@ -1,7 +1,9 @@
 """What a data set plugin provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +27,10 @@ class Sample:
 class Dataset(ABC):
     name: ClassVar[str]
     Options: ClassVar[type[options.Options]] = options.Options
+
+    def files(self, options: Any) -> Sequence[Path]:
+        """The files that `draw` reads, so that an edit to one reruns what depends on it."""
+        return ()
 
     @abstractmethod
     def draw(self, options: Any, rng: np.random.Generator) -> Sample:

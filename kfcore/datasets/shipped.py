@@ -1,18 +1,45 @@
 """Public-domain series that come with the package. Each file names its source."""
 
+import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kfcore import options
+from kfcore.data.reader import DataNote, read_series
 from kfcore.data.series import Series
 from kfcore.datasets.base import Dataset, Sample
 
 FILES = Path(__file__).with_name("files")
 
 
-class UsEnergy(Dataset):
-    """US total primary energy consumption, 1949-1996 (US Energy Information Administration)."""
+class Shipped(Dataset):
+    def draw(self, options: Any, rng: np.random.Generator) -> Sample:
+        with warnings.catch_warnings(action="ignore", category=DataNote):  # on the credit lines
+            return Sample(read_series(FILES / f"{self.name.replace('-', '_')}.csv"))
+
+
+class Nile(Shipped):
+    """The Nile's annual flow at Aswan, 1871-1970."""
+
+    name = "nile"
+
+
+class Sunspots(Shipped):
+    """Yearly sunspot numbers, 1700-2008."""
+
+    name = "sunspots"
+
+
+class Co2(Shipped):
+    """Weekly CO2 at Mauna Loa, 1958-2001, with its gaps."""
+
+    name = "co2"
+
+
+class UsEnergy(Shipped):
+    """US total primary energy consumption, 1949-1996."""
 
     name = "us-energy"
 
@@ -21,8 +48,9 @@ class UsEnergy(Dataset):
         """Divide by the maximum and remove the least-squares line through all 48 years."""
 
     def draw(self, options: Options, rng: np.random.Generator) -> Sample:
-        years, y = np.loadtxt(FILES / "us_energy.csv", delimiter=",", skiprows=3, unpack=True)
+        series = super().draw(options, rng).series
         if options.detrend:
-            y = y / y.max()
-            y -= np.polynomial.Polynomial.fit(years, y, 1)(years)
-        return Sample(Series(y, time=years.astype(int), names=["consumption"]))
+            rows, y = np.arange(len(series)), series.y[:, 0] / series.y.max()
+            y -= np.polynomial.Polynomial.fit(rows, y, 1)(rows)
+            series = Series(y, time=series.time, names=series.names)
+        return Sample(series)

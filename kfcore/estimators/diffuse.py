@@ -7,7 +7,7 @@ f = h P h', the inverse prediction variance is s0 + s1/κ + s2/κ² and the gain
     f∞ > 0 (the value is spent on A):   s = (0, 1/f∞, -f/f∞²)
     f∞ = 0:                             s = (1/f, 0, 0)
 
-A vanishes after a few rows, and the compiled filter takes over. All arrays have the candidate first.
+A vanishes after a few rows, and the compiled filter takes over. Arrays are candidate first.
 """
 
 from dataclasses import dataclass, field

@@ -148,7 +148,8 @@ def simulate(
     """Draw `steps` rows of outputs and states. A diffuse state starts from x0 and P0 alone."""
     if steps < 1:
         raise InputError(f"steps must be at least 1, not {steps}")
-    rng = np.random.default_rng(seed)
+    # A stream of its own: inputs drawn with default_rng(seed) must not repeat the noise.
+    rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng([seed, 1])
     known = np.hstack([checked_inputs(u, steps), np.ones((steps, 1))])
     system = as_system(model, steps, known.shape[1] - 1)
     n = model.states
@@ -158,8 +159,6 @@ def simulate(
 
     states = np.empty((steps, n))
     states[0] = model.x0 + covariance_factor(model.P0) @ rng.standard_normal(n)
-    propagate(
-        system.transition, apply(system.transition[..., n:], known) + noise(system.Q), states
-    )
+    propagate(system.transition, apply(system.transition[..., n:], known) + noise(system.Q), states)
     y = apply(system.observation, np.hstack([states, known])) + noise(system.R)
     return Simulation(y, states)

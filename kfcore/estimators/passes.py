@@ -96,4 +96,6 @@ def stack_adjoints(
     later = later._replace(Q=mirrored(later.Q), R=mirrored(later.R), gram=mirrored(later.gram))
     if not phase.rows:
         return totals, later
-    return phase.totals + totals, diffuse_backward(systems, phase, regressors, later, with_states)[0]
+    return phase.totals + totals, diffuse_backward(systems, phase, regressors, later, with_states)[
+        0
+    ]

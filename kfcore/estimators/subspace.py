@@ -53,7 +53,11 @@ def _state_map(parts: Sequence[Array], m: int, n: int, horizon: int) -> Array:
     width = parts[0].shape[1]
     gram = _gram(chunk.reshape(len(chunk), -1) for chunk in _windows(parts, 2 * horizon))
     index = np.arange(2 * horizon * width).reshape(2 * horizon, width)
-    past, future, inputs = index[:horizon].ravel(), index[horizon:, :m].ravel(), index[horizon:, m:].ravel()
+    past, future, inputs = (
+        index[:horizon].ravel(),
+        index[horizon:, :m].ravel(),
+        index[horizon:, m:].ravel(),
+    )
     if len(inputs):
         explained = gram[:, inputs] @ _whitener(gram[np.ix_(inputs, inputs)]).T
         gram = gram - explained @ explained.T
@@ -67,7 +71,7 @@ def _regress(gram: Array, targets: Array, regressors: Array) -> tuple[Array, Arr
     """Slopes and residual covariance, for linear maps of the variables whose gram is given."""
     slopes = np.linalg.lstsq(regressors @ gram @ regressors.T, regressors @ gram @ targets.T)[0].T
     residual = targets - slopes @ regressors
-    return slopes, residual @ gram @ residual.T
+    return np.asarray(slopes, float), residual @ gram @ residual.T
 
 
 def realizations(parts: Sequence[Array], m: int, n: int, horizon: int) -> list[Realization]:

@@ -45,7 +45,7 @@ class Case(Options):
     data_options: dict[str, Any] = Field(default_factory=dict)
     redraw: bool = False
     holdout: int = Field(0, ge=0)
-    model: str
+    model: str | dict[str, Any]
     model_options: dict[str, Any] = Field(default_factory=dict)
 
 

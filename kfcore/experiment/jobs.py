@@ -1,24 +1,34 @@
 """What each job is given, and what it does. One job writes one file."""
 
 import hashlib
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kfcore.data.series import Series, data_hash
+from kfcore.data.series import data_hash
 from kfcore.errors import Declined, InputError
 from kfcore.estimators.prediction import one_step
 from kfcore.families.rbf_ar import RbfArParameterization
 from kfcore.families.tracking import online_errors
 from kfcore.fitting.baselines import TRUE_MODEL, baseline_errors
-from kfcore.fitting.fit import Fit, fit_tree
+from kfcore.fitting.fit import Fit
 from kfcore.fitting.meter import Objective
+from kfcore.fitting.optimizer import Status
+from kfcore.fitting.portrait import portrait
 from kfcore.fitting.problem import Problem
 from kfcore.fitting.registry import Registry
-from kfcore.fitting.run import solve
-from kfcore.fitting.trees import model_from_tree, model_tree, series_from_tree, series_tree
+from kfcore.fitting.run import solve, training_rows
+from kfcore.fitting.trees import (
+    fit_tree,
+    model_from_tree,
+    model_tree,
+    series_from_tree,
+    series_tree,
+)
 from kfcore.options import Options
 from kfcore.store.hdf5 import Tree, listed, numbered, read_tree, write_tree
 
@@ -49,6 +59,7 @@ class FitJob(Job):
     options: dict[str, Any]
     objective: Objective
     budget: int
+    judge: bool
     seeds: list[int]
 
 
@@ -97,24 +108,32 @@ def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Pa
         draw = repeat % len(draws)
         series = series_from_tree(draws[draw]["series"])
         problem = Problem(
-            series[: len(series) - data["holdout"]], family, job.objective, job.budget
+            training_rows((series,), data["holdout"]), family, job.objective, job.budget
         )
         try:
             fit = solve(problem, optimizer, options, seed, registry)
         except Declined as reason:
             runs, declined = [], str(reason)
             break
-        runs.append({"draw": draw, "fit": fit_tree(fit), **_errors(problem, fit, series)})
+        if fit.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt  # half a fit must not be stored as a result
+        fit = replace(fit, series=(series,), holdout=data["holdout"])
+        runs.append({"draw": draw, **_run_tree(problem, fit, job.judge)})
     tree = {"job": job.canonical(), "declined": declined, "runs": numbered(runs)}
     write_tree(output, "fits", tree)
 
 
-def _errors(problem: Problem, fit: Fit, series: Series) -> Tree:
+def _run_tree(problem: Problem, fit: Fit, judge: bool) -> Tree:
+    space, (series,) = problem._space, fit.series
+    tree = {"fit": fit_tree(fit, fit._uncertainty if judge else None)}
     errors = {"errors": one_step(fit.model, series).errors}
-    space, trained = problem._space, len(fit.series[0])
-    if fit.tracker and isinstance(space, RbfArParameterization) and trained < len(series):
-        errors["online_errors"] = online_errors(space, fit.tracker, series, trained)
-    return errors
+    if fit.tracker and isinstance(space, RbfArParameterization) and fit.holdout:
+        errors["online_errors"] = online_errors(
+            space, fit.tracker, series, len(series) - fit.holdout
+        )
+    if judge:
+        tree["judgement"] = {"summary": json.dumps(fit.summary()), "portrait": portrait(fit)}
+    return tree | errors
 
 
 def collect_results(job: CollectJob, output: Path) -> None:

@@ -18,7 +18,7 @@ from kfcore.experiment.jobs import CollectJob, DataJob, FitJob, fit_file, series
 from kfcore.fitting.registry import Registry
 from kfcore.locate import PACKAGE, fingerprint
 from kfcore.options import parse_options
-from kfcore.report.catalog import output_files
+from kfcore.report.catalog import find_report, output_files
 from kfcore.store.provenance import package_versions
 
 # What a fit's numbers can depend on. Snakemake does not see edits to imported code by itself.
@@ -75,6 +75,10 @@ class Plan:
         case = experiment.cases[case_name]
         entry = self.registry.lookup("data set", case.data)
         options = parse_options(entry.item.Options, case.data_options, f"options of {case.data}")
+        files = entry.item.files(options)
+        for file in files:
+            if not file.is_file():
+                raise InputError(f"{file}: no such file; paths are relative to the working folder")
         draws = self._repeats(experiment) if case.redraw else 1
         return DataJob(
             dataset=case.data,
@@ -83,7 +87,7 @@ class Plan:
             seeds=[
                 derived_seed(self.config.seed, name, case_name, "data", i) for i in range(draws)
             ],
-            versions={**self._core, "dataset": entry.version},
+            versions={**self._core, "dataset": entry.version, "files": fingerprint(*files)},
         )
 
     def _plan_fit(self, name: str, case_name: str, row_name: str) -> FitJob:
@@ -102,6 +106,7 @@ class Plan:
             options=options.model_dump(mode="json"),
             objective=experiment.objective,
             budget=min(budget, experiment.quick.budget) if self.config.quick else budget,
+            judge=find_report(experiment.report).needs_judgement,
             # Rows share seeds, so a warm start begins from exactly the other row's fit.
             seeds=[
                 derived_seed(self.config.seed, name, case_name, "fit", i) for i in range(repeats)

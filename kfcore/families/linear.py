@@ -73,7 +73,9 @@ class LinearParameterization(Parameterization):
         Bc, Dd = A[0, :, n:] @ self.input_map, C[0, :, n:] @ self.input_map
         F, H = A[0, :, :n], C[0, :, :n]
         B, c, D, d = Bc[:, :-1], Bc[:, -1], Dd[:, :-1], Dd[:, -1]
-        return LinearGaussian(F, H, Q[0], R[0], x0, P0, B=B, D=D, c=c, d=d, diffuse=self.start.diffuse)
+        return LinearGaussian(
+            F, H, Q[0], R[0], x0, P0, B=B, D=D, c=c, d=d, diffuse=self.start.diffuse
+        )
 
     def scores(self, X: Array) -> Scores:
         return self._scores(self._totals(X))

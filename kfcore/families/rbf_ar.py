@@ -10,7 +10,14 @@ from kfcore.arrays import Array
 from kfcore.data.series import Panel, Series, stacked
 from kfcore.errors import InputError
 from kfcore.estimators.rbf_model import Lags, RbfArModel
-from kfcore.families.base import Family, Parameterization, Scores, named_entries, require_distinct_inputs, require_values
+from kfcore.families.base import (
+    Family,
+    Parameterization,
+    Scores,
+    named_entries,
+    require_distinct_inputs,
+    require_values,
+)
 from kfcore.kernels.packing import allocate, pack, unpack
 from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
 
@@ -63,7 +70,9 @@ class RbfArParameterization(Parameterization):
         shape_size = family.d + family.free_scales
         parameters = self.weight_count + family.m * shape_size + 1
         if parameters > MAX_PARAMETERS:
-            raise InputError(f"{family.spec} has {parameters} parameters; the limit is {MAX_PARAMETERS}")
+            raise InputError(
+                f"{family.spec} has {parameters} parameters; the limit is {MAX_PARAMETERS}"
+            )
         require_values(len(self.rows.target), parameters, family)
         states = self.rows.states
         self.network = Network(family.m, shape_size, -math.log(family.epsilon), _outline(states))

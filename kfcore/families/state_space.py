@@ -9,10 +9,15 @@ from pydantic import Field
 from kfcore.arrays import Array, covariance_factor, mirrored, transposed
 from kfcore.data.series import Panel, stacked
 from kfcore.estimators.subspace import Realization, fill_gaps, horizons, realizations
-from kfcore.families.base import MAX_STATES, Family, named_entries, require_distinct_inputs, require_values
+from kfcore.families.base import (
+    MAX_STATES,
+    Family,
+    named_entries,
+    require_distinct_inputs,
+    require_values,
+)
 from kfcore.families.layout import Layout
 from kfcore.families.linear import Expectation, LinearParameterization, Start, stretch_factor
-
 
 
 class StateSpace(Family):
@@ -109,15 +114,10 @@ class FreeForm(LinearParameterization):
     def _vector(self, realization: Realization) -> Array:
         transition, observation, Q, R = realization
         transition = transition.copy()
-        transition[:, : self.n] *= 0.999 / max(_radius(transition[:, : self.n]), 0.999)
+        transition[:, : self.n] *= 0.999 / np.maximum(_radius(transition[:, : self.n]), 0.999)
         observation = np.pad(observation, [(0, 0), (0, int(self.has_mean))])
-        # A factor with a zero column is a point that no gradient step leaves.
-        floors = (np.trace(Q) / self.n or 1.0), (np.trace(R) / self.m or 1.0)
-        factors = [
-            np.linalg.qr(np.vstack([covariance_factor(cov).T, np.sqrt(1e-3 * abs(floor)) * np.eye(len(cov))]), "r").T
-            for cov, floor in zip((Q, R), floors, strict=True)
-        ]
-        return np.asarray(self.join([part[None] for part in (transition, observation, *factors)])[0])
+        parts = transition, observation, _full_factor(Q), _full_factor(R)
+        return np.asarray(self.join([part[None] for part in parts])[0])
 
     def calibrated(self, x: Array) -> Array:
         scaled = x.copy()
@@ -165,6 +165,13 @@ class FreeForm(LinearParameterization):
         return self.join(parts)
 
 
+def _full_factor(cov: Array) -> Array:
+    """A start's Cholesky factor, widened a little: no gradient step leaves a zero column."""
+    factor = covariance_factor(cov)
+    width = 1e-3 * (np.sum(factor**2) / len(cov) or 1.0)
+    return np.asarray(np.linalg.cholesky(factor @ factor.T + width * np.eye(len(cov))))
+
+
 def _radius(F: Array) -> Array:
     return np.asarray(np.abs(np.linalg.eigvals(F)).max(axis=-1))
 
@@ -174,5 +181,3 @@ def _units(columns: Array, family: StateSpace) -> tuple[Array, Array]:
     if family.box == "paper":
         return location, np.ones(columns.shape[1])
     return location, np.sqrt(np.nanmean((columns - location) ** 2, axis=0))
-
-

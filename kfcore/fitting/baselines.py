@@ -14,8 +14,12 @@ _LONGEST_AR = 60
 
 
 def check_baseline(name: str) -> str:
-    if name not in ("mean", "naive", "ar", TRUE_MODEL) and not re.fullmatch(r"ar:[1-9]\d{0,2}", name):
-        raise InputError(unknown_name("baseline", name, ["mean", "naive", "ar", "ar:P", TRUE_MODEL]))
+    if name not in ("mean", "naive", "ar", TRUE_MODEL) and not re.fullmatch(
+        r"ar:[1-9]\d{0,2}", name
+    ):
+        raise InputError(
+            unknown_name("baseline", name, ["mean", "naive", "ar", "ar:P", TRUE_MODEL])
+        )
     return name
 
 
@@ -51,7 +55,7 @@ def _best_order(y: Array) -> int:
         windows = windows[np.isfinite(windows).all(axis=1)]
         if len(windows) >= max(4 * longest, np.isfinite(z).sum() // 2):
             table = np.column_stack([np.ones(len(windows)), windows[:, -2::-1], windows[:, -1]])
-            left = np.cumsum(np.linalg.qr(table, "r")[::-1, -1] ** 2)[::-1][1:]
+            left = np.cumsum(np.asarray(np.linalg.qr(table, "r"))[::-1, -1] ** 2)[::-1][1:]
             return int(np.argmin(len(windows) * np.log(left + 1e-300) + 2 * np.arange(longest + 1)))
     return 0
 

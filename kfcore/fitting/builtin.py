@@ -1,9 +1,10 @@
 """The families and data sets of the core, registered like any plugin's."""
 
 from kfcore.datasets.base import Dataset
+from kfcore.datasets.file import File
 from kfcore.datasets.mackey_glass import MackeyGlass
 from kfcore.datasets.random_linear import RandomLinear
-from kfcore.datasets.shipped import UsEnergy
+from kfcore.datasets.shipped import Co2, Nile, Sunspots, UsEnergy
 from kfcore.families.base import Family
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
@@ -14,7 +15,7 @@ from kfcore.fitting.hooks import hookimpl
 
 @hookimpl
 def kfcore_datasets() -> list[Dataset]:
-    return [MackeyGlass(), RandomLinear(), UsEnergy()]
+    return [Co2(), File(), MackeyGlass(), Nile(), RandomLinear(), Sunspots(), UsEnergy()]
 
 
 @hookimpl

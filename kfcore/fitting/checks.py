@@ -56,10 +56,12 @@ def jarque_bera(errors: Array) -> float:
 
 
 def holdout_errors(model: Model, whole: Panel, holdout: int) -> dict[str, Any]:
-    """One-step MSEs on the last rows, with frozen parameters, over the values that the model predicts."""
+    """One-step MSEs on the last rows, over the values that the frozen model predicts."""
     ours = np.vstack([one_step(model, series).errors[-holdout:] for series in whole])
     baselines = {}
     for name in "naive", "ar":
-        errors = [baseline_errors(name, series, len(series) - holdout)[-holdout:] for series in whole]
+        errors = [
+            baseline_errors(name, series, len(series) - holdout)[-holdout:] for series in whole
+        ]
         baselines[name] = mean_square(np.vstack(errors)[~np.isnan(ours)])
     return {"holdout": holdout, "test_mse": mean_square(ours), "baseline_test_mse": baselines}

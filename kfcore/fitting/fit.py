@@ -130,7 +130,9 @@ class Fit:
             estimate = simulated_forecast(self.model, extended, steps, level, rng)
         unbounded = ~np.isfinite(estimate.lower + np.abs(estimate.upper)).all(axis=1)
         if unbounded.any():
-            warnings.warn(f"the forecast is unbounded from step {unbounded.argmax() + 1}", stacklevel=2)
+            warnings.warn(
+                f"the forecast is unbounded from step {unbounded.argmax() + 1}", stacklevel=2
+            )
         return replace(estimate, time=time)
 
     def filled(self, level: float = 0.95, *, series: int | None = None) -> Estimate:

@@ -81,7 +81,7 @@ class Problem:
         return self._space.model(self._meter.vector(x))
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
-        """(count, size) vectors to begin a local search from, taken from the data where possible."""
+        """(count, size) vectors for a local search, taken from the data where possible."""
         return self._space.starts(count, rng)
 
     def record(self, **values: float) -> None:

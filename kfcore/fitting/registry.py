@@ -117,12 +117,14 @@ class Registry:
         if isinstance(spec, Family):
             return type(spec)(**spec.model_dump() | dict(options)) if options else spec
         if isinstance(spec, Mapping):
-            return Template(**{str(key): value for key, value in {**spec, **(options or {})}.items()})
+            return Template(
+                **{str(key): value for key, value in {**spec, **(options or {})}.items()}
+            )
         if isinstance(spec, Path) or str(spec).lower().endswith((".yaml", ".yml")):
             return Template.from_file(Path(spec), options or {})
         if not isinstance(spec, str) or spec == Template.name:
             raise InputError(
-                f"a model is a spec such as 'ss:4', a template's YAML file or a family, not {spec!r}"
+                f"a model is a spec such as 'ss:4', a YAML template or a family, not {spec!r}"
             )
         name, _, arguments = spec.partition(":")
         kind: type[Family] = self.lookup("model", name).item

@@ -59,13 +59,17 @@ def fit(
     method, settings = registry.configured(optimizer or family.default_optimizer, options or {})
     panel = as_panel(y, u)
     # A file's times were judged when it was read.
-    for series, given in zip(panel, y if len(panel) > 1 else [y], strict=True):
+    for series, given in zip(panel, y if isinstance(y, list | tuple) else [y], strict=False):
         if is_pandas(given) and (note := spacing_note(series.time)):
-            warnings.warn(f"{note} The fit takes the rows as evenly spaced.", FitWarning, stacklevel=2)
+            warnings.warn(
+                f"{note} The fit takes the rows as evenly spaced.", FitWarning, stacklevel=2
+            )
     budget = method.default_budget if budget is None else budget
     problem = Problem(training_rows(panel, holdout), family, objective, budget)
     problem._ledger.progress = progress
-    result = replace(solve(problem, method, settings, seed, registry), series=panel, holdout=holdout)
+    result = replace(
+        solve(problem, method, settings, seed, registry), series=panel, holdout=holdout
+    )
     if result.warning:
         warnings.warn(result.warning, FitWarning, stacklevel=2)
     return result
@@ -74,7 +78,9 @@ def fit(
 def training_rows(panel: Panel, holdout: int) -> Panel:
     shortest = min(map(len, panel))
     if not isinstance(holdout, int | np.integer) or not 0 <= holdout < shortest:
-        raise InputError(f"holdout must be from 0 to {shortest - 1} of the {shortest} rows, not {holdout!r}")
+        raise InputError(
+            f"holdout must be from 0 to {shortest - 1} of the {shortest} rows, not {holdout!r}"
+        )
     return tuple(series[: len(series) - holdout] for series in panel)
 
 
@@ -125,7 +131,9 @@ def _scored(problem: Problem, status: Status, provenance: dict[str, Any]) -> Fit
     mse, loglik, observations = judge(model, space.series)
     warning = ""
     if status in _WHY_NOT_CONVERGED:
-        warning = f"{name} did not converge: {_WHY_NOT_CONVERGED[status]}. This is its best fit so far."
+        warning = (
+            f"{name} did not converge: {_WHY_NOT_CONVERGED[status]}. This is its best fit so far."
+        )
     exact = mse < 1e-22 * np.nanvar(stacked(space.series)[0], axis=0).min()
     reason = "the model reproduces the data exactly" if exact else space.degeneracy(x)
     if reason and status != Status.INTERRUPTED:

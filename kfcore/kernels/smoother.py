@@ -120,7 +120,7 @@ def backward_pass(
     smoothed: SmoothedSteps,
     with_states: bool,
 ) -> None:
-    """Without `with_states`, the sums for F, H and the states' part of the gram matrix stay zero."""
+    """Without `with_states`, the sums for F, H and the states' part of `gram` stay zero."""
     r, N, gram = values(adjoints.r), values(adjoints.N), values(adjoints.gram)
     n, m = len(r), len(adjoints.R)
     s, a, z = zeros((n,), r), zeros((m,), r), zeros((len(gram),), r)

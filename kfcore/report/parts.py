@@ -75,3 +75,5 @@ class Report:
     tables: Mapping[str, Callable[[Results], Table]]
     figures: Mapping[str, Plot]
     claims: Sequence[Callable[[Results], Claim]] = ()
+    needs_judgement: bool = False
+    """Whether each fit is stored with its summary and the arrays of its figure."""

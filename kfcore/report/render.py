@@ -4,15 +4,12 @@ import base64
 from collections.abc import Callable
 from pathlib import Path
 
-import matplotlib
-from matplotlib.figure import Figure
-
 from kfcore.report import style, tables
 from kfcore.report.catalog import FIGURE_FORMATS, TABLE_FORMATS, find_report
 from kfcore.report.page import TEMPLATES
 from kfcore.report.parts import Plot, Table
 from kfcore.report.results import Absent, Results, read_results
-from kfcore.store.atomic import replacing, write_text
+from kfcore.store.atomic import write_text
 
 
 def render_experiment(source: Path) -> None:
@@ -48,14 +45,12 @@ def _table(build: Callable[[Results], Table], results: Results) -> Table:
 
 
 def _draw(plot: Plot, results: Results, folder: Path, name: str) -> None:
-    with matplotlib.rc_context(style.SETTINGS):
-        figure = Figure(layout="constrained")
+    with style.new_figure() as figure:
         try:
             plot.draw(figure, results)
         except Absent as missing:
-            figure = Figure((style.WIDTH, 0.5))
+            figure.clear()
+            figure.set_size_inches(style.WIDTH, 0.5)
             figure.text(0.5, 0.5, f"Not available: {missing}", ha="center", va="center")
         for suffix in FIGURE_FORMATS:
-            with replacing(folder / f"{name}.{suffix}") as temporary:
-                undated = {"CreationDate": None} if suffix == "pdf" else None
-                figure.savefig(temporary, format=suffix, metadata=undated)
+            style.save(figure, folder / f"{name}.{suffix}")

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ class Run:
     draw: int
     errors: dict[str, Array]  # for "train", "test" and "online"
     fit: Tree
+    judgement: Tree = field(default_factory=dict)
 
     def mse(self, split: str) -> float:
         return mean_square(self.errors[split])
@@ -107,4 +108,4 @@ def read_results(path: Path) -> Results:
 def _run(tree: Tree, holdout: int) -> Run:
     train, test = np.split(tree["errors"], [len(tree["errors"]) - holdout])
     errors = {"train": train, "test": test, "online": tree.get("online_errors", test)}
-    return Run(tree["draw"], errors, tree.get("fit", {}))
+    return Run(tree["draw"], errors, tree.get("fit", {}), tree.get("judgement", {}))

@@ -1,10 +1,14 @@
 """The look of every figure."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from kfcore.store.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,7 +17,8 @@ if TYPE_CHECKING:
 WIDTH = 7.2  # inches: two journal columns
 DATA = "#333333"
 FAINT = "#a8a8a8"
-SETTINGS: dict[Any, Any] = {
+HELD_OUT = "#e9edf3"
+_SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -34,6 +39,7 @@ SETTINGS: dict[Any, Any] = {
 # From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
 _FIXED = {
     "ea": "#0072b2",
+    "mle": "#117733",
     "em": "#d55e00",
     "snpom": "#009e73",
     "ekf": "#56b4e9",
@@ -42,7 +48,7 @@ _FIXED = {
     "em-ekf-warm": "#aa4499",
     "true-model": "#000000",
 }
-_SPARE = "#882255", "#999933", "#44aa99", "#cc6677", "#661100", "#117733", "#6699cc", "#777777"
+_SPARE = "#882255", "#999933", "#44aa99", "#cc6677", "#661100", "#6699cc", "#777777"
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
@@ -54,6 +60,24 @@ def colours(names: Iterable[str]) -> dict[str, str]:
         free = next((colour for colour in wishes if colour not in chosen.values()), wishes[0])
         chosen[name] = _FIXED.get(name, free)
     return chosen
+
+
+@contextmanager
+def new_figure() -> Iterator["Figure"]:
+    """A figure to draw and save within the block."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_SETTINGS):
+        yield Figure(layout="constrained")
+
+
+def save(figure: "Figure", path: Path) -> None:
+    """In the format that the name ends in, with no date inside, so equal runs give equal files."""
+    kind = path.suffix[1:].lower()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=kind, metadata=undated)
 
 
 def plain(text: str) -> str:

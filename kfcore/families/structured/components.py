@@ -32,6 +32,9 @@ class Components(Family):
 
     default_optimizer: ClassVar[str] = "mle"
 
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+
     @abstractmethod
     def components(self) -> list[Component]: ...
 
@@ -42,11 +45,13 @@ class Components(Family):
         n = len(outputs) * sum(len(part.H) for part in self.components())
         if n > MAX_STATES:
             raise InputError(
-                f"{self.spec} on {len(outputs)} outputs needs {n} states and the limit is {MAX_STATES}"
-                "; fit fewer outputs at once, or a long period with the option `harmonics`"
+                f"{self.spec} on {len(outputs)} outputs needs {n} states and the limit is "
+                f"{MAX_STATES}; fit fewer outputs, or a long period with the option `harmonics`"
             )
         sizes = {"n": n, "m": len(outputs), "k": len(inputs)}
-        cells = {name: np.full([sizes[a] for a in axes], 0.0, object) for name, axes in AXES.items()}
+        cells = {
+            name: np.full([sizes[a] for a in axes], 0.0, object) for name, axes in AXES.items()
+        }
         first, diffuse = 0, np.ones(n, bool)
         for row, output in enumerate(outputs):
             suffix = f"[{output}]" if len(outputs) > 1 else ""
@@ -98,10 +103,12 @@ class Structural(Components):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.harmonics and self.harmonics > self.period / 2:
-            raise ValueError(f"a period of {self.period:g} has at most {self.period // 2:g} harmonics")
+            raise ValueError(
+                f"a period of {self.period:g} has at most {self.period // 2:g} harmonics"
+            )
         if not self.harmonics and (self.period >= MAX_STATES or not self.period.is_integer()):
             raise ValueError(
-                f"a period that is fractional or above {MAX_STATES - 1} needs the option `harmonics`"
+                f"a period above {MAX_STATES - 1}, or a fraction, needs the option `harmonics`"
             )
         return self
 
@@ -121,4 +128,6 @@ def _wave(frequency: float) -> Component:
     if frequency == 0.5:
         return Component(-np.ones((1, 1)), [1.0], ["seasonal_variance"], diffuse=False)
     cos, sin = math.cos(2 * math.pi * frequency), math.sin(2 * math.pi * frequency)
-    return Component(np.array([[cos, sin], [-sin, cos]]), [1.0, 0.0], ["seasonal_variance"] * 2, diffuse=False)
+    return Component(
+        np.array([[cos, sin], [-sin, cos]]), [1.0, 0.0], ["seasonal_variance"] * 2, diffuse=False
+    )

@@ -25,8 +25,8 @@ def obstacle(vector: Vector) -> str | None:
         for matrix, index in vector.places[name]:
             if matrix in COVARIANCES:
                 return (
-                    f"{name} in {matrix} has no closed-form update: each block of a covariance must "
-                    "be all fixed, or all distinct names used in no other way; use mle"
+                    f"{name} in {matrix} has no closed-form update: each block of a covariance "
+                    "must be all fixed, or all distinct names used in no other way; use mle"
                 )
             noise = _NOISE_OF.get(matrix)
             if noise and not vector.pattern.used(noise)[index[0], index[0]]:

@@ -13,6 +13,7 @@ from kfcore.families.structured import m_step
 from kfcore.families.structured.pattern import COVARIANCES, Pattern
 from kfcore.families.structured.units import Units
 from kfcore.families.structured.vector import Vector, is_variance
+from kfcore.kernels.kalman import SPENT
 
 
 class StructuredSpace(LinearParameterization):
@@ -37,6 +38,21 @@ class StructuredSpace(LinearParameterization):
         self.checks_covariances = any(
             matrix in COVARIANCES for name in self.vector.direct for matrix, _ in places[name]
         )
+
+        self._require_resolved_start()
+
+    def _require_resolved_start(self) -> None:
+        """Gaps can hide a diffuse state for good, and then nothing about it is known."""
+        if not self.start.diffuse.any():
+            return
+        x = self.starts(1, np.random.default_rng(0))
+        spent = self._totals(x)[0, SPENT] if np.isfinite(self._systems(x).P0).all() else np.inf
+        hidden = self.start.diffuse.sum() - spent
+        if hidden > 0 and len(self.series) == 1:
+            raise InputError(
+                f"the observed values never pin down {hidden:g} of the diffuse states: a season "
+                "may always be missing, or a state may not reach any output"
+            )
 
     def params(self, x: Array) -> dict[str, float]:
         flat = np.concatenate([part.ravel() for part in self.layout.systems(x[None])])
@@ -87,10 +103,11 @@ class StructuredSpace(LinearParameterization):
         collapsed = (first.cov[0].diagonal() < 1e4 * self._floor) & ~np.isnan(first.errors[0])
         if not collapsed.any():
             return None
+        name = self.series[0].names[collapsed.argmax()]
         return (
-            f"the estimated start matches the first value of {self.series[0].names[collapsed.argmax()]!r} "
-            "exactly while its noise variance falls to zero (it is held just above). Use `init: diffuse`, "
-            "or give the start a covariance such as `cov: Q`"
+            f"the estimated start matches the first value of {name!r} exactly while its noise "
+            "variance falls to zero (it is held just above). Use `init: diffuse`, or give the "
+            "start a covariance such as `cov: Q`"
         )
 
     def em_obstacle(self) -> str | None:

@@ -51,8 +51,10 @@ class Vector:
         self._centre_intercepts()
 
     def add_noise_floor(self) -> Array:
-        """Keep the free variances in R above a share FLOOR of their natural size, and return that."""
-        floor = FLOOR * self.units.size["R"].diagonal().min() * self.pattern.free("R").diagonal()
+        """Keep the free variances in R above FLOOR times their natural size; return that."""
+        names, sizes = self.pattern.cells["R"].diagonal(), self.units.size["R"].diagonal()
+        shared = np.array([sizes[names == name].min() for name in names])
+        floor = FLOOR * shared * self.pattern.free("R").diagonal()
         for entry, least in zip(self.entries["R"].diagonal(), floor, strict=True):
             self.layout.add(entry, least)
         return np.asarray(floor)
@@ -61,7 +63,9 @@ class Vector:
         groups: dict[tuple[str, ...], list[tuple[str, list[int]]]] = {}
         for matrix in COVARIANCES:
             for rows in self.pattern.blocks(matrix):
-                lower = self.pattern.cells[matrix][np.ix_(rows, rows)][np.tri(len(rows), dtype=bool)]
+                lower = self.pattern.cells[matrix][np.ix_(rows, rows)][
+                    np.tri(len(rows), dtype=bool)
+                ]
                 if all(isinstance(cell, str) for cell in lower) and len(set(lower)) == len(lower):
                     groups.setdefault(tuple(lower), []).append((matrix, rows))
         factored: set[str] = set()
@@ -112,7 +116,9 @@ class Vector:
             return float(units.first_state[index])
         if matrix not in ("c", "d"):
             return 0.0
-        mean, slopes, gains = {"c": (units.state_mean, *"FB"), "d": (units.output_mean, *"HD")}[matrix]
+        mean, slopes, gains = {"c": (units.state_mean, *"FB"), "d": (units.output_mean, *"HD")}[
+            matrix
+        ]
         explained = fixed(slopes) @ units.state_mean + fixed(gains) @ units.input_mean
         return float((mean - explained)[index])
 

@@ -23,7 +23,9 @@ def series(names: tuple[str, ...], figure: "Figure", results: Results) -> None:
             axes.plot(y, color=style.FAINT, lw=0.6, label="with noise")
             axes.set_title(f"noise variance {true_variance(case):g}")
         axes.plot(draw.get("signal", y), color=style.DATA, lw=0.9, label="Mackey-Glass")
-        axes.axvspan(len(y) - case.holdout, len(y), color="#edf1f7", zorder=0, label="test rows")
+        axes.axvspan(
+            len(y) - case.holdout, len(y), color=style.HELD_OUT, zorder=0, label="test rows"
+        )
         axes.set(xlabel="time", ylabel="y", xlim=(0, len(y)))
     style.shared_legend(figure)
 

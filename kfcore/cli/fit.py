@@ -1,0 +1,92 @@
+"""`kfcore fit`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kfcore.cli.flags import AsJson, PlotFile, PluginFolders, key_values
+from kfcore.cli.reading import InputColumns, OutputColumns, with_reader_flags
+from kfcore.errors import InputError
+
+INTERRUPTED = 130
+_MODELS = "local-level, local-trend, structural:PERIOD, ss:N, rbf-ar:P,M,D or a YAML template."
+
+
+@with_reader_flags
+def fit(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Several are independent series.")
+    ],
+    reading: dict[str, Any],
+    y: OutputColumns = None,
+    u: InputColumns = None,
+    model: Annotated[str, typer.Option(metavar="SPEC", help=_MODELS)] = "ss:2",
+    model_option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the model.")
+    ] = None,
+    optimizer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="See `kfcore plugins`.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the optimizer.")
+    ] = None,
+    objective: Annotated[str, typer.Option(metavar="loglik|mse")] = "loglik",
+    budget: Annotated[int | None, typer.Option(metavar="N", help="Most evaluations.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    holdout: Annotated[int, typer.Option(metavar="N", help="Test on the last N rows.")] = 0,
+    plugins: PluginFolders = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Save the fit.")] = None,
+    plot: PlotFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a model to a CSV, TSV, xlsx or npy file. Ctrl-C keeps the best fit so far."""
+    from kfcore.cli.progress import progress_on_stderr
+    from kfcore.cli.stored import check_plot_file, present
+    from kfcore.data.reader import read_series
+    from kfcore.fitting import run
+
+    check_plot_file(plot)
+    for target in filter(None, (out, plot)):
+        _check_target(target, files)
+    series = [read_series(file, y, u, **reading) for file in files]
+    settings: dict[str, Any] = {
+        "objective": objective,
+        "options": key_values(option, "--option"),
+        "model_options": key_values(model_option, "--model-option"),
+        "plugin_dirs": plugins or (),
+    }
+    with progress_on_stderr() as progress:
+        result = run.fit(
+            series,
+            model,
+            optimizer,
+            budget=budget,
+            seed=seed,
+            holdout=holdout,
+            progress=progress,
+            **settings,
+        )
+    try:
+        if out:
+            result.save(out)
+    finally:
+        present(result, as_json, plot)
+    if result.status == "interrupted":
+        sys.exit(INTERRUPTED)
+
+
+def _check_target(target: Path, sources: list[Path]) -> None:
+    """Fail before a long fit rather than after it."""
+    import tempfile
+
+    if target.is_dir():
+        raise InputError(f"cannot write {target}: it is a folder")
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
+        raise InputError(f"cannot write {target}: it is the data file")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None

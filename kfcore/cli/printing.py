@@ -1,0 +1,84 @@
+"""Results as text, JSON and CSV."""
+
+import csv
+import json
+import math
+import sys
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from tabulate import tabulate
+
+from kfcore.data.time_axis import format_times
+from kfcore.estimators.forecast import Estimate
+from kfcore.report.tables import inert
+
+_LEVEL = 0.05
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(content: dict[str, Any]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_finite(content), allow_nan=False, indent=2)
+
+
+def _grid(rows: Sequence[Sequence[Any]], headers: Sequence[str] = ()) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else f"{value:.7g}"
+        return str(value)
+
+    body = [list(map(cell, row)) for row in rows]
+    return tabulate(body, headers, "simple" if headers else "plain", disable_numparse=True)
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    head = (
+        f"{summary['model']} by {summary['optimizer']}: {summary['status']} after "
+        f"{summary['evaluations']} evaluations ({summary['seconds']:.2g} s)"
+    )
+    scores = [(name, summary[name]) for name in ("loglik", "aic", "bic", "mse", "observations")]
+    errors, remarks = summary["standard_errors"], summary["param_remarks"]
+    params = [
+        (name, value, remarks.get(name) or float(f"{errors[name]:.3g}"))
+        for name, value in summary["params"].items()
+    ]
+    parts = [head, _grid(scores), _grid(params, ("parameter", "value", "standard error"))]
+    tests = [
+        (
+            output,
+            _verdict(found["ljung_box_p"], "autocorrelated"),
+            _verdict(found["jarque_bera_p"], "not Gaussian"),
+        )
+        for output, found in summary["residual_tests"].items()
+    ]
+    if tests:
+        parts.append(_grid(tests, ("errors of", "Ljung-Box", "Jarque-Bera")))
+    if "test_mse" in summary:
+        rivals = [("this model", summary["test_mse"]), *summary["baseline_test_mse"].items()]
+        parts.append(_grid(rivals, (f"last {summary['holdout']} rows", "one-step MSE")))
+    return "\n\n".join(parts + [textwrap.fill(note, 90) for note in summary["notes"]])
+
+
+def _verdict(p: float, fault: str) -> str:
+    return f"p = {p:.2g}" + (f" ({fault})" if p < _LEVEL else "")
+
+
+def write_estimate(estimate: Estimate, names: Sequence[str], counter: str) -> None:
+    """CSV on stdout. Without times, the first column is a count named `counter`."""
+    ends = "mean", "lower", "upper"
+    header = [f"{name}_{end}" if len(names) > 1 else end for name in names for end in ends]
+    values = np.stack([getattr(estimate, end) for end in ends], axis=2)
+    times = range(1, len(values) + 1) if estimate.time is None else format_times(estimate.time)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([counter if estimate.time is None else "time", *map(inert, header)])
+    writer.writerows([time, *row.ravel().tolist()] for time, row in zip(times, values, strict=True))

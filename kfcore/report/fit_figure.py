@@ -1,0 +1,122 @@
+"""One figure of a fit: data and predictions, the forecast, and the residuals."""
+
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kfcore.report import style
+from kfcore.store.hdf5 import Tree
+from kfcore.store.times import time_from_tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+HEIGHT = 3.9  # inches for one output
+MOST_OUTPUTS = 6
+
+
+def save_fit_figure(portrait: Tree, optimizer: str, path: Path) -> None:
+    outputs = min(len(portrait["series"]["names"]), MOST_OUTPUTS)
+    with style.new_figure() as figure:
+        for column, part in enumerate(stacked_parts(figure, outputs)):
+            draw_output(part, portrait, column, style.colours([optimizer])[optimizer])
+        style.save(figure, path)
+
+
+def stacked_parts(figure: "Figure", count: int) -> list["SubFigure"]:
+    figure.set_size_inches(style.WIDTH, HEIGHT * count)
+    return list(np.ravel(figure.subfigures(count, 1, squeeze=False)))
+
+
+def draw_output(
+    part: "SubFigure", portrait: Tree, column: int, colour: str, prefix: str = ""
+) -> None:
+    series = portrait["series"]
+    y, name = series["y"][:, column], style.plain(series["names"][column])
+    time, forecast = time_from_tree(series), portrait.get("forecast")
+    future = forecast and time_from_tree(forecast)
+    label = "time"
+    if time is None or (forecast and future is None):
+        time, label = np.arange(1, len(y) + 1), "row"
+        future = forecast and len(y) + np.arange(1, len(forecast["mean"]) + 1)
+    axes = part.subplot_mosaic("wwz;era", height_ratios=(3, 2))
+    part.suptitle(style.plain(prefix + portrait["title"]), fontsize=9.5, fontweight="bold")
+
+    recent = max(0, len(y) - 2 * len(forecast["mean"] if forecast else y[::10]))
+    for panel, rows in (axes["w"], slice(None)), (axes["z"], slice(recent, None)):
+        _band(
+            panel, time[rows], portrait["prediction"], (rows, column), colour, "one step ahead, 95%"
+        )
+        size = 1 if len(y[rows]) > 500 else 2
+        panel.plot(time[rows], y[rows], "o", color=style.DATA, ms=size, mew=0, label="data")
+        if forecast:
+            _band(panel, future, forecast, (slice(None), column), colour, "forecast", "--")
+        if portrait["holdout"]:
+            first = time[max(len(y) - portrait["holdout"], rows.start or 0)]
+            panel.axvspan(first, time[-1], color=style.HELD_OUT, zorder=0, label="held out")
+        panel.set_xlabel(label)
+    axes["w"].set_ylabel(name)
+    # The first predictions after a vague start can be far out.
+    shown = np.append(
+        y, [forecast[end][:, column] for end in ("lower", "upper")] if forecast else []
+    )
+    low, high = np.quantile(shown[np.isfinite(shown)], [0, 1])
+    axes["w"].set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
+    axes["w"].legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        borderaxespad=0,
+        columnspacing=1,
+        fontsize=7.5,
+    )
+    axes["z"].set_title("the last rows", fontsize=7.5)
+
+    errors = portrait["standardized"][:, column]
+    axes["e"].plot(time, errors, "o", color=colour, ms=1.2 if len(y) > 500 else 2, mew=0)
+    axes["e"].set(xlabel=label, ylabel="standardised error")
+    for key in "wze":
+        _tidy_time_axis(axes[key], time, 7 if key == "w" else 4)
+    _correlogram(
+        axes["r"], portrait["autocorrelations"][:, column], portrait["tested"][column], colour
+    )
+    _quantiles(axes["a"], errors[: len(y) - portrait["holdout"]], colour)
+
+
+def _band(
+    axes: "Axes", time: Any, values: Tree, index: Any, colour: str, label: str, line: str = "-"
+) -> None:
+    mean, lower, upper = (values[key][index] for key in ("mean", "lower", "upper"))
+    axes.fill_between(time, lower, upper, color=colour, alpha=0.2, lw=0)
+    axes.plot(time, mean, line, color=colour, lw=0.8, label=label)
+
+
+def _tidy_time_axis(axes: "Axes", time: Any, ticks: int) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import MaxNLocator
+
+    if time.dtype.kind == "M":
+        dates: Any = AutoDateLocator
+        locator = dates(minticks=2, maxticks=ticks + 2)
+        formatter: Any = ConciseDateFormatter
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter(locator))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _correlogram(axes: "Axes", correlations: Any, count: int, colour: str) -> None:
+    reach = 1.96 / np.sqrt(max(count, 1))
+    axes.axhspan(-reach, reach, color=style.HELD_OUT, zorder=0)
+    axes.vlines(np.arange(1, len(correlations) + 1), 0, np.nan_to_num(correlations), color=colour)
+    axes.set(xlabel="lag", ylabel="autocorrelation")
+
+
+def _quantiles(axes: "Axes", errors: Any, colour: str) -> None:
+    ordered = np.sort(errors[~np.isnan(errors)])
+    expected = [NormalDist().inv_cdf((i + 0.5) / len(ordered)) for i in range(len(ordered))]
+    axes.axline((0, 0), slope=1, color=style.FAINT, lw=0.8)
+    axes.plot(expected, ordered, "o", color=colour, ms=2, mew=0)
+    axes.set(xlabel="normal quantile", ylabel="error quantile")

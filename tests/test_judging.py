@@ -1,0 +1,205 @@
+"""Forecasts, filled gaps, standard errors and diagnostics."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from references import assert_close, dense, random_case
+from scipy.linalg import block_diag
+from scipy.stats import jarque_bera
+from statsmodels.tsa.ar_model import ar_select_order
+
+import kfcore
+from kfcore.estimators.forecast import fill_outputs
+
+NILE = sm.datasets.nile.load().data.volume.to_numpy()
+
+
+@pytest.fixture(scope="module")
+def nile():
+    fit = kfcore.fit(NILE, "local-level")
+    model = sm.tsa.UnobservedComponents(NILE, "llevel", use_exact_diffuse=True)
+    return fit, model.smooth([fit.model.R.item(), fit.model.Q.item()], cov_type="approx")
+
+
+def test_forecast_matches_statsmodels(nile):
+    fit, peer = nile
+    ours, theirs = fit.forecast(5, level=0.8), peer.get_forecast(5)
+    assert_close(ours.mean[:, 0], theirs.predicted_mean)
+    assert_close(np.hstack([ours.lower, ours.upper]), theirs.conf_int(alpha=0.2))
+
+
+def test_standard_errors_and_residual_tests_match_references(nile):
+    fit, peer = nile
+    assert list(fit.standard_errors.values()) == pytest.approx(peer.bse[::-1], rel=1e-3)
+    assert fit.aic == pytest.approx(peer.aic - np.log(2 * np.pi))
+    tests, errors = fit.summary()["residual_tests"]["y"], peer.standardized_forecasts_error[0, 1:]
+    box = sm.stats.acorr_ljungbox(errors, [tests["ljung_box_lags"]], model_df=1)
+    assert (tests["ljung_box"], tests["ljung_box_p"]) == pytest.approx(tuple(box.iloc[0]))
+    assert (tests["jarque_bera"], tests["jarque_bera_p"]) == pytest.approx(
+        tuple(jarque_bera(errors))
+    )
+
+
+def test_unidentified_parameters_get_a_statement_and_no_number():
+    y = kfcore.simulate(kfcore.LinearGaussian(F=0.8, H=1, Q=1, R=1), 400).y
+    free = kfcore.fit(y, "ss:1")
+    pinned = kfcore.fit(y, {"F": "full", "H": [[1]], "Q": "full", "R": "full", "d": "full"})
+    summary = free.summary()
+    assert summary["param_remarks"] == {"H[0,0]": "not identified", "Q[0,0]": "not identified"}
+    assert "2 of 5 parameters are not identified" in summary["notes"][0]
+    for name in "F[0,0]", "R[0,0]", "d[0]":
+        assert free.standard_errors[name] == pytest.approx(pinned.standard_errors[name], rel=1e-3)
+
+
+def test_a_variance_at_zero_gets_no_standard_error():
+    fit = kfcore.fit(np.tile([1.0, -1.0], 40), "local-level")
+    assert fit.summary()["param_remarks"] == {"level_variance": "at zero"}
+    assert fit.standard_errors["noise_variance"] == pytest.approx(
+        80 / 79 * np.sqrt(2 / 79), rel=1e-3
+    )
+
+
+def test_a_fit_that_did_not_converge_says_so():
+    with pytest.warns(kfcore.FitWarning, match="mle did not converge: it spent its budget"):
+        fit = kfcore.fit(NILE, "local-level", budget=3)
+    assert fit.status == "budget"
+    assert np.isnan(list(fit.standard_errors.values())).all()
+
+
+def test_ctrl_c_keeps_the_best_fit_so_far():
+    seen = []
+
+    def progress(evaluations, loss):
+        seen.append(loss)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+
+    fit = kfcore.fit(NILE, "local-level", progress=progress)
+    assert (fit.status, fit.loglik) == ("interrupted", pytest.approx(-seen[-1]))
+
+
+def test_held_out_rows_test_the_fit_and_do_not_reach_it():
+    fit, short = kfcore.fit(NILE, "local-level", holdout=20), kfcore.fit(NILE[:80], "local-level")
+    assert fit.params == short.params
+    filtered, summary = kfcore.filter(short.model, NILE), fit.summary()
+    assert summary["test_mse"] == pytest.approx(np.mean(filtered.innovations[80:] ** 2))
+    assert summary["baseline_test_mse"]["naive"] == pytest.approx(np.mean(np.diff(NILE)[79:] ** 2))
+    lags = ar_select_order(NILE[:80], 16, ic="aic").ar_lags
+    errors = sm.tsa.AutoReg(NILE[:80], lags).fit().apply(NILE).resid[-20:]
+    assert summary["baseline_test_mse"]["ar"] == pytest.approx(np.mean(errors**2))
+    assert fit.forecast(1).mean == pytest.approx(filtered.mean[-1:])
+
+
+def test_filled_gaps_match_dense_conditioning_with_correlated_noise():
+    model, y, _ = random_case(0, n=2, m=3, gaps=0.3, c=None, d=None)
+    joined = kfcore.LinearGaussian(
+        block_diag(model.F, np.zeros((3, 3))), np.hstack([model.H, np.eye(3)]),
+        block_diag(model.Q, model.R), np.zeros((3, 3)),
+        np.append(model.x0, np.zeros(3)), block_diag(model.P0, model.R),
+    )  # fmt: skip
+    expected = dense(joined, y)
+    mean, variance = fill_outputs(model, kfcore.Series(y))
+    assert_close(mean, expected.mean @ joined.H.T)
+    assert_close(variance, np.einsum("in,tnk,ik->ti", joined.H, expected.cov, joined.H))
+
+
+@pytest.mark.parametrize(
+    ("spec", "optimizer", "objective", "outputs"),
+    [
+        ("ss:1", "mle", "loglik", 1),
+        ("ss:1", "mle", "mse", 1),
+        ("ss:1", "ea", "mse", 2),
+        ("local-level", "mle", "loglik", 1),
+        ("local-level", "ea", "mse", 1),
+        ("rbf-ar:3,1,1", "snpom", "mse", 1),
+    ],
+)
+def test_95_percent_intervals_cover(spec, optimizer, objective, outputs):
+    F = 1 if spec == "local-level" else 0.8
+    truth = kfcore.LinearGaussian(F, np.ones((outputs, 1)), 1, np.diag([1, 9][:outputs]), P0=1)
+    covered = []
+    for seed in range(20):
+        y = kfcore.simulate(truth, 1000, seed=seed).y
+        fit = kfcore.fit(
+            y[:500],
+            spec,
+            optimizer,
+            objective,
+            budget=3000,
+            options={"snpom": {"starts": 1}}.get(optimizer),
+        )
+        for end in range(500, 1000, 10):
+            later = replace(fit, series=(kfcore.Series(y[:end]),), holdout=end - 500).forecast(5)
+            covered.append((later.lower <= y[end : end + 5]) & (y[end : end + 5] <= later.upper))
+    shares = np.mean(covered, axis=(0, 1))
+    assert ((shares >= 0.93) & (shares <= 0.97)).all(), shares
+
+
+@pytest.mark.parametrize(
+    ("spec", "optimizer"),
+    [
+        ("ss:1", "em"),
+        ("ss:1", "mle"),
+        ("rbf-ar:1,0,1", "snpom"),
+        ("rbf-ar:1,1,1", "ekf"),
+        ("rbf-ar:1,1,1", "em-ekf"),
+    ],
+)
+def test_an_impulse_appears_at_the_documented_lag(spec, optimizer):
+    truth = kfcore.LinearGaussian(F=0.5, H=1, Q=0.01, R=1e-4, B=2, D=-1)
+    u, impulse, response = (
+        np.random.default_rng(0).standard_normal(500),
+        [0, 1, 0, 0],
+        [0, -1, 2, 1],
+    )
+    options = {"start": "snpom"} if optimizer == "em-ekf" else {}
+    fit = kfcore.fit(kfcore.simulate(truth, 500, u).y, spec, optimizer, u=u, options=options)
+    change = fit.forecast(4, impulse).mean - fit.forecast(4, np.zeros(4)).mean
+    assert change[:, 0] == pytest.approx(response, abs=0.1)
+    for run in kfcore.filter, kfcore.smooth:
+        assert run(truth, response, impulse).mean[:, 0] == pytest.approx([0, 0, 2, 1])
+
+
+def test_rbf_forecasts_iterate_the_model_and_bridge_final_gaps(mackey_glass):
+    y = mackey_glass().y[:400, 0].copy()
+    y[-2] = np.nan
+    fit = kfcore.fit(y, "rbf-ar:3,2,2", options={"starts": 1})
+    extended = np.append(y, [np.nan] * 4)
+    for t in np.flatnonzero(np.isnan(extended)):
+        extended[t] = fit.model.predict(extended)[t, 0]
+    forecast = fit.forecast(4)
+    assert_close(forecast.mean[:, 0], extended[-4:])
+    assert (np.diff(forecast.upper - forecast.lower, axis=0) > 0).all()
+    np.testing.assert_array_equal(forecast.lower, fit.forecast(4).lower)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2001-01-31", periods=103, freq="ME"),
+        pd.date_range("2001-01-01", periods=103, freq="B"),
+        pd.period_range("2001Q1", periods=103, freq="Q"),
+        pd.date_range("2001-01-01", periods=103, freq="D", tz="Europe/Berlin"),
+        pd.Index(np.arange(1871, 1974)),
+    ],
+    ids=["month ends", "business days", "quarters", "time zone", "years"],
+)
+def test_pandas_goes_in_and_dates_come_back(index, nile, tmp_path):
+    kfcore.fit(pd.Series(NILE, index[:100]), "local-level").save(tmp_path / "fit.h5")
+    forecast = kfcore.load(tmp_path / "fit.h5").forecast(3)
+    np.testing.assert_array_equal(forecast.time, kfcore.Series(pd.Series(0, index[100:])).time)
+    np.testing.assert_array_equal(forecast.mean, nile[0].forecast(3).mean)
+
+
+def test_pandas_faults_are_named():
+    frame = pd.DataFrame({"flow": pd.array([*NILE[:-1], None], "Float64"), "site": "Aswan"})
+    assert np.isnan(kfcore.Series(frame.flow).y[-1, 0])
+    with pytest.raises(kfcore.InputError, match="column 'site' of y holds"):
+        kfcore.fit(frame, "local-level")
+    with pytest.raises(kfcore.InputError, match="different indexes"):
+        kfcore.fit(frame.flow, "local-level", u=frame.flow[::-1])
+    with pytest.warns(kfcore.FitWarning, match="evenly spaced"):
+        kfcore.fit(frame.flow.drop([5, 6]), "local-level")
