@@ -77,7 +77,7 @@ def draw_output(
 
     errors = portrait["standardized"][:, column]
     axes["e"].plot(time, errors, "o", color=colour, ms=1.2 if len(y) > 500 else 2, mew=0)
-    axes["e"].set(xlabel=label, ylabel="standardised error")
+    axes["e"].set(xlabel=label, ylabel="scaled error")
     for key in "wze":
         _tidy_time_axis(axes[key], time, 7 if key == "w" else 4)
     _correlogram(

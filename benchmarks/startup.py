@@ -1,0 +1,31 @@
+"""Whole-process times of the command line, beside a script that does the same with statsmodels."""
+
+from timing import fastest  # isort: skip
+
+import subprocess
+import sys
+
+from kfcore.datasets.shipped import FILES
+
+NILE = str(FILES / "nile.csv")
+PEER = f"""
+import pandas, statsmodels.api as sm
+y = pandas.read_csv({NILE!r}, comment="#").volume
+print(sm.tsa.UnobservedComponents(y, "llevel", use_exact_diffuse=True).fit(disp=False).summary())
+"""
+COMMANDS = {
+    "kfcore --help": ["-m", "kfcore", "--help"],
+    "kfcore fit, local level": ["-m", "kfcore", "fit", NILE, "--model", "local-level"],
+    "kfcore fit, default model": ["-m", "kfcore", "fit", NILE],
+    "statsmodels, local level": ["-c", PEER],
+}
+
+
+def process(arguments):
+    return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+
+if __name__ == "__main__":
+    times = fastest(*map(process, COMMANDS.values()), rounds=5)
+    for name, seconds in zip(COMMANDS, times, strict=True):
+        print(f"{name:28}{seconds:5.2f} s {seconds / times[-1]:5.2f} of statsmodels' time")
