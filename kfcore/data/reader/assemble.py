@@ -147,7 +147,7 @@ def _default_outputs(table: Table, taken: list[int], filtered: bool) -> list[int
     if len(outputs) > 1:
         names = listed([quoted(table.names[at]) for at in outputs])
         table.log.note(
-            f"all {len(outputs)} number columns are outputs ({names}); choose with {setting('y')}"
+            f"{len(outputs)} number columns are outputs ({names}); choose with {setting('y')}"
         )
     return outputs
 

@@ -24,7 +24,7 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     if "_" in cell:
         return None
     if decimal == ",":
-        cell = cell.translate(_SWAPPED_MARKS)
+        cell = cell.translate(_SWAPPED_MARKS) if "." in cell else cell.replace(",", ".")
     try:
         return float(cell)
     except ValueError:

@@ -47,7 +47,8 @@ Fields = tuple[str, str, str | None]
 
 def split_clock(cell: str) -> tuple[str, str]:
     """The date and the time of day; either may be empty."""
-    found = _CLOCK_START.search(cell)
+    colon = cell.find(":")
+    found = _CLOCK_START.search(cell, max(colon - 3, 0)) if colon > 0 else None
     return (cell[: found.start()].rstrip(", "), cell[found.end() :]) if found else (cell, "")
 
 
@@ -55,7 +56,9 @@ def looks_like_time(cell: str) -> bool:
     if len(cell) > LONGEST_DATE:
         return False
     date, clock = split_clock(cell)
-    return date_fields(date, "dmy") is not None if date else read_clock(clock) is not None
+    if clock and not _CLOCK.fullmatch(clock):
+        return False
+    return date_fields(date, "dmy") is not None if date else bool(clock)
 
 
 def date_fields(text: str, order: str) -> Fields | None:
@@ -87,6 +90,9 @@ def _with_month_name(text: str, order: str) -> Fields | None:
     words = [w for w in re.findall(r"[^\W\d_]+", text) if w not in ("st", "nd", "rd", "th", "de")]
     numbers = re.findall(r"\d+", text)
     if len(words) != 1 or words[0] not in MONTHS or len(numbers) not in (1, 2):
+        return None
+    # Neither two cells with their delimiter, nor a name such as out1.
+    if re.search(r"[^\w ,./'-]|_|,\S", text) or re.fullmatch(r"\D+ \d|[a-z]+\d{1,3}", text):
         return None
     month = str(MONTHS[words[0]])
     if len(numbers) == 1:

@@ -28,8 +28,11 @@ def decode(content: bytes, encoding: str | None, log: Log) -> str:
         encoding = _guess_code_page(content)
         text = content.decode(encoding, errors="replace")
         log.note(f"not UTF-8, so read as {encoding}; if names look wrong set {setting('encoding')}")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 10:
         raise log.fault(f"not a text, xlsx or npy file; if it is text, set {setting('encoding')}")
+    if "\0" in text:
+        log.note("NUL characters are read as spaces")
+        text = text.replace("\0", " ")
     log.choices["encoding"] = encoding or "utf-8"
     # DOS programs end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a")

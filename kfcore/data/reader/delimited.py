@@ -116,7 +116,8 @@ def _splits_numbers(sample: list[str], delimiter: str, options: ReadOptions, log
     if ragged or any(re.match(r"0\d", cell) for row in rows for cell in row[1:]):
         return False
     leads = [int(row[0]) for row in rows[:50] if row[0].strip().isdecimal()]
-    counts = len(leads) > 2 and {b - a for a, b in pairwise(leads)} in ({1}, {-1})
+    steps = [later - earlier for earlier, later in pairwise(leads)]
+    counts = len(steps) > 1 and max(steps.count(1), steps.count(-1)) > 0.6 * len(steps)
     if counts != bool(names):
         return counts
     raise log.fault(

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from kfcore.data.reader.cells import is_number, is_value
 from kfcore.data.reader.grid import Grid, Row, filled
 from kfcore.data.reader.selection import folded
+from kfcore.data.reader.time_columns import role
 
 UNIT = re.compile(
     r"[(\[].*[)\]]|in .*|.*=.*|[-_=+: ]+|%.*|°.*|deg.*|[$€£].*|units?|\w{1,4}/\w{1,3}"
@@ -34,12 +35,27 @@ def choose_header(above: list[Row], width: int, wanted: Collection[str]) -> int 
 
 def _names_the_row_below(upper: Row, lower: Row, width: int) -> bool:
     names, cells = filled(upper), filled(lower)
-    if len(names) < len(cells) or len(names) > width or any(map(is_value, names)):
+    if not names or len(names) < len(cells) or len(names) > width or any(map(is_value, names)):
         return False
-    if len(names) > len(cells) or 2 * sum(bool(UNIT.fullmatch(c)) for c in cells) >= len(cells):
+    if len(names) > len(cells):
         return True
-    # The lower row is data with a stray word.
-    return any(map(is_number, cells[0].split()[1:] if width == 1 else cells))
+    if width == 1 and len(names[0].split()) > 2:
+        return is_spoiled_value(lower)
+    upper_roles, lower_roles = ({role(cell) for cell in row} - {None} for row in (names, cells))
+    if width > 1 and (upper_roles or lower_roles):
+        # Below a name for the time, "day" or "year" is its unit.
+        return bool(upper_roles) and not lower_roles & {"date", "counter"}
+    if 2 * sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= len(cells):
+        return True
+    return any(map(is_number, cells)) or is_spoiled_value(lower)
+
+
+def is_spoiled_value(row: Row) -> bool:
+    """Whether a lone cell is such as 'about 12' or '#DIV/0!', and so no name or unit."""
+    words = row[0].split() if len(row) == 1 else []
+    if not words or UNIT.fullmatch(row[0]):
+        return False
+    return words[0].startswith("#") or (len(words) <= 2 and any(map(is_number, words)))
 
 
 def is_default_header(rows: list[Row]) -> bool:

@@ -7,18 +7,24 @@ from dataclasses import dataclass
 
 from kfcore.data.reader.cells import MISSING_WORDS, is_number, is_value
 from kfcore.data.reader.grid import Grid, Row, filled, spread
-from kfcore.data.reader.headings import choose_header, commented_header, is_default_header
+from kfcore.data.reader.headings import (
+    choose_header,
+    commented_header,
+    is_default_header,
+    is_spoiled_value,
+)
 from kfcore.data.reader.messages import Log, quoted, rows_named, setting
 from kfcore.data.reader.options import ReadOptions
 from kfcore.data.reader.table import Table
 
 SUMMARY = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|average|mean|median|min|max"
-    r"|count|std)\b|合計|合计|итого",
+    r"|count|std|sd)\b|合計|合计|итого",
     re.IGNORECASE,
 )
-REMARK = re.compile(r"[-_=*]{4}|[©*]|\w+:|\(?\d+ rows|\S+ \S+ \S+|end\b", re.IGNORECASE)
+REMARK = re.compile(r"[-_=*]{4}|[©*]|\w+:|\(?\d+ rows|(\S+ ){3}\S|end\b", re.IGNORECASE)
 LONGEST_PREAMBLE = 200
+LONGEST_FOOTER = 1000
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,7 @@ def find_table(grid: Grid, options: ReadOptions, wanted: Collection[str], log: L
     log.choices["header_row"] = header_line
     around = [at for at in (*range(start), *range(end, len(rows))) if filled(rows[at])]
     skipped = sorted({*(grid.lines[at] for at in around), *grid.comments} - {header_line or 0})
-    if skipped and skipped != [0]:
+    if skipped:
         log.note(f"skipped {rows_named(skipped)} (titles, comments, units or a footer)")
     return _rectangle(grid, slice(start, end), names, header_line, options, log)
 
@@ -112,8 +118,11 @@ def _top(
         return None, start
     # A stray word must not turn the first rows of data into rows of units.
     for at in range(header + 1, start):
-        if "value" in profile.kinds(rows[at]):
+        if "value" in profile.kinds(rows[at]) or is_spoiled_value(rows[at]):
             return header, at
+    # Dashes right below the names underline them, or say that they have no unit.
+    if start == header + 1 < len(rows) and not "".join(rows[start]).strip("- "):
+        return header, start + 1
     # Empty rows right below the names may be missing values.
     while start > header + 1 and not filled(rows[start - 1]):
         start -= 1
@@ -135,15 +144,15 @@ def _first_data(rows: list[Row], first: int, profile: Profile) -> int:
 
 def _bottom(rows: list[Row], start: int, profile: Profile, delimiter: str | None) -> int:
     """One past the last row of data."""
-    end = len(rows)
-    while end > start:
+    end, remarks = len(rows), 0
+    while end > start and remarks < LONGEST_FOOTER:
         row = rows[end - 1]
         # In one column, "" is how a missing value is written so that it is not an empty line.
         if delimiter == "" and row == ("",):
             break
         if filled(row) and (end - 1 == start or not _is_footer(row, rows[end - 2], profile)):
             break
-        end -= 1
+        end, remarks = end - 1, remarks + bool(filled(row))
     return end
 
 

@@ -1,6 +1,5 @@
 """A column of numbers, read with one decimal mark throughout."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -49,8 +48,7 @@ class NumberReader:
         return values
 
     def _mark_of(self, column: int, cells: list[str]) -> str:
-        marked = [c for c in cells if ("." in c or "," in c) and type(c) is not StoredNumber]
-        votes = self._votes(marked)
+        votes = self._votes(cells)
         if not votes:
             row = next((at for at, cell in enumerate(cells) if _is_ambiguous(cell)), None)
             if row is None:
@@ -100,7 +98,7 @@ class NumberReader:
 
 
 def _is_ambiguous(cell: str) -> bool:
-    return type(cell) is not StoredNumber and bool(re.search(r"\d[.,]\d", cell)) and is_number(cell)
+    return type(cell) is not StoredNumber and ("." in cell or "," in cell) and is_number(cell)
 
 
 def _not_a_number(cell: str, decimal: str) -> str:

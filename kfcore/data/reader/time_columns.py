@@ -11,6 +11,7 @@ from kfcore.data.reader.date_text import looks_like_time, split_clock
 from kfcore.data.reader.messages import quoted, setting
 from kfcore.data.reader.selection import folded
 from kfcore.data.reader.table import Table
+from kfcore.data.time_axis import find_spacing
 
 ROLE_NAMES = {
     "year": "year years yr yyyy jahr année annee año ano anno jaar år rok год 年",
@@ -41,7 +42,7 @@ def role(heading: str) -> str | None:
 def find_time_columns(table: Table, taken: Collection[int]) -> list[int]:
     """The columns that give the time, among those not taken as outputs or inputs."""
     free = [at for at in range(len(table.names)) if at not in taken and table.sample(at)]
-    if len(free) + len(taken) < 2:
+    if not free or (len(free) + len(taken) < 2 and sum(map(bool, table.headings)) < 2):
         return []
     roles: dict[str | None, int] = {role(table.headings[at]): at for at in reversed(free)}
     written = [at for at in free if _holds_times(table.sample(at))]
@@ -59,8 +60,11 @@ def find_time_columns(table: Table, taken: Collection[int]) -> list[int]:
     if "date" in roles and table.holds_numbers(roles["date"]):
         return [roles["date"], *clocks[:1]]
     for at in free:
-        if role(table.headings[at]) and _runs_one_way(_leading_numbers(table, at)):
-            return [at]
+        if role(table.headings[at]) and _runs_one_way(values := _leading_numbers(table, at)):
+            # A capital T is as often a temperature, which rises unevenly.
+            is_temperature = re.match(r"T\b", table.headings[at]) and (values % 1).any()
+            if not is_temperature or find_spacing(np.unique(values)):
+                return [at]
     return clocks[:1] or _unnamed_time(table, free, taken)
 
 
@@ -88,12 +92,16 @@ def _runs_one_way(values: Array) -> bool:
     moves = steps[steps != 0]
     if not len(moves):
         return len(values) == 1
-    return bool(max((moves > 0).mean(), (moves < 0).mean()) >= 0.75)
+    # Stacked series count up and start again.
+    return bool(max((moves > 0).mean(), (moves < 0).mean()) >= 0.75 or (moves == 1).mean() > 0.6)
 
 
 def _unnamed_time(table: Table, free: list[int], taken: Collection[int]) -> list[int]:
     """A first column that counts, though its name does not say so."""
     if 0 not in free or not (taken or any(map(table.holds_numbers, free[1:]))):
+        return []
+    # An array is saved for its values, as it would be passed to a fit.
+    if table.log.choices["format"] == "npy":
         return []
     values = _leading_numbers(table, 0)
     if len(values) < SHORTEST_UNNAMED_COUNTER:

@@ -34,7 +34,7 @@ def read_times(table: Table, columns: list[int], options: ReadOptions) -> Times:
     if len(columns) > 1:
         roles = [role(table.headings[column]) for column in columns]
         cells = [_joined(row, roles) for row in zip(*parts, strict=True)]
-    elif 2 * sum(map(is_number, parts[0][:50])) > len(parts[0][:50]):
+    elif 2 * sum(map(is_number, parts[0][:50])) >= len(parts[0][:50]):
         return _counted_times(table, key, options.decimal, kind)
     else:
         cells = parts[0]
@@ -89,6 +89,8 @@ def _spelled_out(cells: list[str], kind: str | None) -> list[str] | None:
 
 def _joined(cells: Sequence[str], roles: list[str | None]) -> str:
     """One date from a date and a time of day, or from a year and its parts."""
+    if len(cells) == 2 and ":" in cells[1]:
+        return " ".join(cells)
     date, *parts = (cell.removesuffix(".0") for cell in cells)
     if date.isdecimal():
         part = parts.pop(0)

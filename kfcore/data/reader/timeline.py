@@ -65,7 +65,7 @@ def arrange(table: Table, time: Times, columns: list[int], insert_rows: bool) ->
         log.note(
             f"inserted {len(added)} missing row{'s' * (len(added) > 1)} for skipped times "
             f"({listed(format_times(added[:4]))}{', ...' * (len(added) > 4)}); "
-            f"{setting('insert_rows')} turns this off"
+            f"to keep the rows as they are, turn off {setting('insert_rows')}"
         )
         return Timeline(np.insert(time, before + 1, added), places)
     if (spacing is None or not spacing.even) and (note := spacing_note(time)):
