@@ -46,7 +46,10 @@ class Snpom(kfcore.Optimizer):
                 residuals,
                 rbf.draw_shape(rng),
                 jacobian,
-                method="lm",
+                # Without bounds this is Moré's Levenberg-Marquardt. SciPy 1.17's "lm" is too, but
+                # its steps vary from run to run when the Jacobian is nearly singular.
+                method="trf",
+                gtol=None,
                 x_scale=1.0,
                 ftol=options.tolerance,
                 max_nfev=options.max_iterations,

@@ -130,3 +130,13 @@ def test_without_neurons_it_is_least_squares_on_the_complete_rows(mackey_glass):
     fit = kfcore.fit(y, "rbf-ar:2,0,1")
     assert fit.observations == 192
     assert fit.mse == pytest.approx(np.linalg.lstsq(rows[:, 1:], rows[:, 0])[1][0] / 192)
+
+
+def test_snpom_repeats_exactly_whatever_lies_in_memory(mackey_glass):
+    series, rng, results = mackey_glass()[:500], np.random.default_rng(0), set()
+    for _ in range(4):
+        clutter = [1e3 * rng.random(size) for size in rng.integers(1, 9000, 200)]
+        del clutter[::3]
+        fits = [kfcore.fit(series, PAPER, "snpom", seed=seed) for seed in range(3)]
+        results.add(tuple((fit.evaluations, fit.mse) for fit in fits))
+    assert len(results) == 1

@@ -280,3 +280,13 @@ def test_pickles_are_not_loaded(tmp_path):
     np.save(tmp_path / "data.npy", np.array([{}, 1], dtype=object))
     with pytest.raises(InputError, match="pickle"):
         read_file(tmp_path / "data.npy")
+
+
+def test_a_formula_without_a_saved_value_is_noted(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ("year", "y"), (2001, 1.5), (2002, "=B2*2"), (2003, 2.5):
+        book.active.append(row)
+    book.save(tmp_path / "data.xlsx")
+    with pytest.warns(DataNote, match="no saved value, first in B3"):
+        series = read_series(tmp_path / "data.xlsx")
+    np.testing.assert_array_equal(series.y[:, 0], [1.5, np.nan, 2.5])

@@ -41,7 +41,26 @@ def workbook_grid(content: bytes, options: ReadOptions, log: Log) -> Grid:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
             rows = _chosen_sheet(book.worksheets, options.sheet, log)
+        if any("" in row for row in rows):
+            _note_unsaved_formulas(content, rows, log)
     return _numbered(rows, options.skip)
+
+
+def _note_unsaved_formulas(content: bytes, rows: list[Row], log: Log) -> None:
+    """A program other than a spreadsheet may save formulas without ever computing them."""
+    import openpyxl
+
+    with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True)) as book:
+        sheet = book[log.choices["sheet"]]
+        sheet.reset_dimensions()
+        for row, cells in zip(rows, sheet.iter_rows(), strict=False):
+            for text, cell in zip(row, cells, strict=False):
+                if not text and cell.data_type == "f":
+                    log.note(
+                        f"formulas with no saved value, first in {cell.coordinate}, are read as "
+                        "missing; to compute them, open and save the file in a spreadsheet"
+                    )
+                    return
 
 
 def _chosen_sheet(sheets: list[Any], wanted: str | int | None, log: Log) -> list[Row]:
