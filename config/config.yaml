@@ -1,5 +1,5 @@
 # Override any key with `snakemake --config key=value`. See docs/experiments.md.
-experiments: [ea_vs_em, rbf_ar, real_series] # names of files in this folder, or paths to YAML files
+experiments: [ea_vs_em, rbf_ar, real_series, optimizers] # names of files in this folder, or paths to YAML files
 seed: 0
 quick: false # true runs every job at the small budgets under each experiment's `quick`
 results_dir: results

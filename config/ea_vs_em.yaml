@@ -46,3 +46,11 @@ optimizers:
   - ea
   - name: em
     options: { starts: null, random_starts: true, max_iterations: 200 }
+  - { name: auto, extra: true, budget: 10000, repeats: 1 }
+  - name: auto-order
+    extra: true
+    optimizer: auto
+    model: ss:auto
+    model_options: { mean: false }
+    budget: null # the optimizer's own
+    repeats: 1

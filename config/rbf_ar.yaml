@@ -37,3 +37,5 @@ optimizers:
   - name: em-ekf-warm
     optimizer: em-ekf
     options: { start: snpom }
+  - { name: auto, extra: true }
+  - { name: auto-order, extra: true, optimizer: auto, model: "rbf-ar:auto" }

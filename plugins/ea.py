@@ -46,6 +46,8 @@ class IslandEA(kfcore.Optimizer):
             return losses.reshape(genes.shape[:2])
 
         parents = rng.random((options.fields, options.parents, problem.size))
+        if problem.initial is not None:
+            parents[0, 0] = (problem.initial - lower) / (upper - lower)
         losses = score(parents)
         generation = 0
         while problem.remaining:

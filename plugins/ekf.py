@@ -27,7 +27,8 @@ class Ekf(kfcore.Optimizer):
         rbf = problem.rbf_ar()
         R = rbf.linear_variance() if options.R is None else options.R / rbf.scale**2
         eye = np.eye(problem.size)
-        start = kfcore.Tracker(rng.random(problem.size), options.P * eye, options.Q * eye, R)
+        mean = rng.random(problem.size) if problem.initial is None else problem.initial
+        start = kfcore.Tracker(mean, options.P * eye, options.Q * eye, R)
         result = rbf.track(start)
         if math.isnan(result.loglik):
             raise kfcore.InputError("ekf broke down: P is too large for so small an R")

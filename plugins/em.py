@@ -31,14 +31,14 @@ class EM(kfcore.Optimizer):
         self, problem: kfcore.Problem, options: Options, rng: np.random.Generator
     ) -> kfcore.Status:
         made, highest, status = 0, -math.inf, kfcore.Status.BUDGET
-        before = problem.evaluations
-        while problem.remaining and (made != options.starts or highest == -math.inf):
+        before, starts = problem.evaluations, options.starts if problem.initial is None else 1
+        while problem.remaining and (made != starts or highest == -math.inf):
             affordable = problem.remaining // options.max_iterations
-            wanted = WAVE if options.starts is None else options.starts - made
+            wanted = WAVE if starts is None else starts - made
             count = max(1, min(WAVE, affordable, wanted))
             # A start that the budget cuts short would distort the statistics over starts.
             numbered = affordable > 0 or highest == -math.inf
-            if options.random_starts or problem.evaluations > before:
+            if problem.evaluations > before or (options.random_starts and problem.initial is None):
                 X = rng.uniform(*problem.bounds, size=(count, problem.size))
             else:
                 X = problem.starts(count, rng)

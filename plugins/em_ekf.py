@@ -9,7 +9,7 @@ from pydantic import Field
 import kfcore
 
 # The variances of each parameter's start and drift.
-START_VARIANCES = {"paper": (100.0, 1.0), "snpom": (0.01, 1e-10)}
+COLD, WARM = (100.0, 1.0), (0.01, 1e-10)
 
 
 class EmEkf(kfcore.Optimizer):
@@ -54,15 +54,15 @@ class EmEkf(kfcore.Optimizer):
     def _start(
         self, problem: kfcore.Problem, options: Options, rng: np.random.Generator
     ) -> kfcore.Tracker:
-        if options.start == "paper":
-            mean, R = rng.random(problem.size), options.R_max * (1 - rng.random())
-        else:
+        found = problem.initial
+        if found is None and options.start == "snpom":
             share = max(problem.remaining - options.iterations, (problem.remaining + 1) // 2)
             found, _ = problem.delegate("snpom", rng, share)
-            if found is None:
-                raise kfcore.InputError("snpom found no model for em-ekf to start from")
+        if found is None:
+            mean, R = rng.random(problem.size), options.R_max * (1 - rng.random())
+        else:
             mean, R = found, float(problem.model(found).R) / problem.rbf_ar().scale ** 2
-        P, Q = START_VARIANCES[options.start]
+        P, Q = COLD if found is None else WARM
         P, Q = options.P or P, Q if options.Q is None else options.Q
         return kfcore.Tracker(mean, P * np.eye(problem.size), Q * np.eye(problem.size), R)
 

@@ -13,6 +13,7 @@ class Snpom(kfcore.Optimizer):
     """Levenberg-Marquardt on the centres, least squares for the weights. RBF-AR."""
 
     name = "snpom"
+    requires = ("scipy.optimize",)
 
     class Options(kfcore.Options):
         starts: int = Field(10, ge=1)
@@ -41,10 +42,11 @@ class Snpom(kfcore.Optimizer):
             return project(tuple(shape)).jacobian
 
         lowest, status = math.inf, kfcore.Status.ITERATIONS
-        for _ in range(options.starts):
+        initial = problem.initial
+        for _ in range(options.starts if initial is None else 1):
             result = least_squares(
                 residuals,
-                rbf.draw_shape(rng),
+                rbf.draw_shape(rng) if initial is None else initial[rbf.weight_count :],
                 jacobian,
                 # Without bounds this is Moré's Levenberg-Marquardt. SciPy 1.17's "lm" is too, but
                 # its steps vary from run to run when the Jacobian is nearly singular.

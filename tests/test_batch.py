@@ -101,3 +101,32 @@ def test_m_step_is_the_closed_form_plus_the_start_term():
     cross = mean[1:].T @ mean[:-1] + smoothed.lag_cov.sum(0)
     cross += old.Q @ finite_differences(start_term, old.F.ravel()).reshape(2, 2)
     assert_close(new.F, cross @ np.linalg.inv(gram), 1e-7)
+
+
+@pytest.mark.parametrize("objective", ["mse", "loglik"])
+@pytest.mark.parametrize("count", [1, 19])
+@pytest.mark.parametrize(
+    "setting", ["fast, n=1", "fast, n=4", "fast with inputs", "several outputs"]
+)
+def test_gradients_and_jacobians_match_finite_differences(setting, count, objective):
+    _, y, u = random_case(9, T=120, **SETTINGS[setting])
+    parts = [kfcore.Series(y, u)[rows] for rows in (slice(118), slice(118, 119), slice(90, 120))]
+    space = kfcore.StateSpace(SETTINGS[setting]["n"]).bind(as_panel(parts))
+    X = 0.9 * np.random.default_rng(10).uniform(space.lower, space.upper, (count, space.size))
+
+    def loss(x):
+        scores = space.scores(x[None])
+        return scores.mse[0] if objective == "mse" else -scores.loglik[0]
+
+    def errors(x):
+        found = np.vstack([kfcore.filter(space.model(x), part).innovations for part in parts])
+        return found[~np.isnan(found)]
+
+    expected = finite_differences(loss, X[-1])
+    assert_close(space.gradients(X, objective)[1][-1], expected, 1e-6)
+    residuals, jacobian = space.linearize(X[-1], objective)
+    assert_close(
+        residuals @ jacobian * (2 / len(residuals) if objective == "mse" else 1), expected, 1e-6
+    )
+    if objective == "mse":
+        assert_close(jacobian, finite_differences(errors, X[-1]), 1e-6)

@@ -11,7 +11,10 @@ from kfcore.cli.reading import InputColumns, OutputColumns, with_reader_flags
 from kfcore.errors import InputError
 
 INTERRUPTED = 130
-_MODELS = "local-level, local-trend, structural:PERIOD, ss:N, rbf-ar:P,M,D or a YAML template."
+_MODELS = (
+    "local-level, local-trend, structural:PERIOD, ss:N, ss:auto, rbf-ar:P,M,D, "
+    "rbf-ar:auto or a YAML template."
+)
 
 
 @with_reader_flags
@@ -22,13 +25,13 @@ def fit(
     reading: dict[str, Any],
     y: OutputColumns = None,
     u: InputColumns = None,
-    model: Annotated[str, typer.Option(metavar="SPEC", help=_MODELS)] = "ss:2",
+    model: Annotated[str, typer.Option(metavar="SPEC", help=_MODELS)] = "ss:auto",
     model_option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the model.")
     ] = None,
     optimizer: Annotated[
-        str | None, typer.Option(metavar="NAME", help="See `kfcore plugins`.")
-    ] = None,
+        str, typer.Option(metavar="NAME", help="See `kfcore plugins`; a+b chains two.")
+    ] = "auto",
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the optimizer.")
     ] = None,

@@ -16,6 +16,14 @@ from kfcore.estimators.forecast import Estimate
 from kfcore.report.tables import inert
 
 _LEVEL = 0.05
+_CANDIDATE_COLUMNS = {
+    "model": "candidate",
+    "degrees_of_freedom": "parameters",
+    "loglik": "loglik",
+    "bic": "bic",
+    "validation_mse": "validation MSE",
+    "status": "status",
+}
 
 
 def _finite(value: Any) -> Any:
@@ -61,6 +69,12 @@ def summary_text(summary: dict[str, Any]) -> str:
         )
         for output, found in summary["residual_tests"].items()
     ]
+    if candidates := summary.get("candidates"):
+        columns = [name for name in _CANDIDATE_COLUMNS if any(name in row for row in candidates)]
+        rows = [
+            [row.get(name, "") for name in columns] + ["<" * row["chosen"]] for row in candidates
+        ]
+        parts.insert(1, _grid(rows, [*map(_CANDIDATE_COLUMNS.__getitem__, columns), "chosen"]))
     if tests:
         parts.append(_grid(tests, ("errors of", "Ljung-Box", "Jarque-Bera")))
     if "test_mse" in summary:

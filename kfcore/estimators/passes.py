@@ -8,6 +8,7 @@ import numpy as np
 from kfcore.arrays import Array, Mask, mirrored
 from kfcore.errors import InputError
 from kfcore.estimators.diffuse import diffuse_backward, diffuse_forward
+from kfcore.estimators.information import Sensitivities
 from kfcore.kernels.kalman import (
     LOG_DETERMINANT,
     SPENT,
@@ -18,11 +19,17 @@ from kfcore.kernels.kalman import (
     forward_pass,
 )
 from kfcore.kernels.lanes import LANES
-from kfcore.kernels.packing import Values, allocate, pack, unpack
+from kfcore.kernels.packing import (
+    LARGEST_BLOCK_RECORD,
+    Values,
+    allocate,
+    pack,
+    pack_duals,
+    unpack,
+    unpack_duals,
+)
 from kfcore.kernels.smoother import Adjoints, SmoothedSteps, backward_pass
 
-# A block of lanes keeps every step of all its candidates; past this many bytes, go one by one.
-_LARGEST_RECORD = 2**28
 MAX_RECORD_BYTES = 2**32
 
 
@@ -88,7 +95,7 @@ def stack_adjoints(
     y, known = y[len(phase.rows) :], regressors[len(phase.rows) :]
     per_row = n * n * with_states + y.shape[1] * (n + 2 * y.shape[1] + 2)
     results = []
-    for block in _blocks(phase.rest, len(y) * per_row * LANES.itemsize <= _LARGEST_RECORD):
+    for block in _blocks(phase.rest, len(y) * per_row * LANES.itemsize <= LARGEST_BLOCK_RECORD):
         steps, totals = forward(block, y, known, True, with_states)
         results.append((totals, *backward(block, known, steps, with_states, keep=False)[0]))
     totals, *parts = (unpack(_joined(part), count) for part in zip(*results, strict=True))
@@ -99,3 +106,13 @@ def stack_adjoints(
     return phase.totals + totals, diffuse_backward(systems, phase, regressors, later, with_states)[
         0
     ]
+
+
+def sensitivities(system: System, directions: System, y: Array, regressors: Array) -> Sensitivities:
+    """Exact derivatives of the filter's predictions along a stack of changes to the system."""
+    blocks = zip(*map(pack_duals, system, directions), strict=True)
+    steps = [forward(System(*block), y, regressors, True, False)[0] for block in blocks]
+    count = len(directions.x0)
+    errors, d_errors = unpack_duals(np.array([step.innovations for step in steps]), count)
+    cov, d_cov = unpack_duals(np.array([step.innovation_cov for step in steps]), count)
+    return Sensitivities(errors, cov, d_errors, d_cov)

@@ -99,12 +99,11 @@ def realizations(parts: Sequence[Array], m: int, n: int, horizon: int) -> list[R
 
 
 def horizons(lengths: Sequence[int], m: int, k: int, n: int) -> list[int]:
-    """Horizons worth trying, longest first; none if the series are too short for the order."""
+    """Horizons worth trying, the most reliable first; none if the series are too short for the order."""
     shortest = -(-n // m)
 
     def affordable(horizon: int) -> bool:
         windows = sum(max(0, length - 2 * horizon - 1) for length in lengths)
         return windows >= 2 * horizon * (m + k) + 2
 
-    wanted = {shortest + 1, 2 * shortest + 2, 3 * shortest + 6}
-    return sorted(filter(affordable, wanted), reverse=True)
+    return list(filter(affordable, (2 * shortest + 2, shortest + 1, 3 * shortest + 6)))

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kfcore.errors import InputError, unknown_name
+from kfcore.families.base import Objective
 from kfcore.fitting.baselines import check_baseline
-from kfcore.fitting.meter import Objective
 from kfcore.locate import bundle_root
 from kfcore.options import Options, parse_options
 from kfcore.report.catalog import check_report
@@ -44,6 +44,7 @@ class Case(Options):
     data: str
     data_options: dict[str, Any] = Field(default_factory=dict)
     redraw: bool = False
+    repeats: Count | None = None
     holdout: int = Field(0, ge=0)
     model: str | dict[str, Any]
     model_options: dict[str, Any] = Field(default_factory=dict)
@@ -57,13 +58,18 @@ class Row(Options):
     options: dict[str, Any] = Field(default_factory=dict)
     case_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
     cases: list[str] | None = None
+    model: str | dict[str, Any] | None = None
+    model_options: dict[str, Any] = Field(default_factory=dict)
     budget: Count | None = None
     repeats: Count | None = None
+    extra: bool = False
 
 
 def _as_row(given: Any) -> Any:
-    if isinstance(given, str):
-        given = {"name": given}
+    if isinstance(given, str | list):
+        given = {"optimizer": given}
+    if isinstance(given, Mapping) and isinstance(given.get("optimizer"), list):
+        given = {**given, "optimizer": "+".join(map(str, given["optimizer"]))}
     if isinstance(given, Mapping) and (name := given.get("name", given.get("optimizer"))):
         return {"name": name, "optimizer": name, **given}
     return given

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,16 @@ import numpy as np
 from kfcore.data.series import data_hash
 from kfcore.errors import Declined, InputError
 from kfcore.estimators.prediction import one_step
-from kfcore.families.rbf_ar import RbfArParameterization
+from kfcore.families.base import Objective
+from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.tracking import online_errors
 from kfcore.fitting.baselines import TRUE_MODEL, baseline_errors
 from kfcore.fitting.fit import Fit
-from kfcore.fitting.meter import Objective
 from kfcore.fitting.optimizer import Status
 from kfcore.fitting.portrait import portrait
-from kfcore.fitting.problem import Problem
 from kfcore.fitting.registry import Registry
-from kfcore.fitting.run import solve, training_rows
+from kfcore.fitting.run import fit_panel
+from kfcore.fitting.solving import Request
 from kfcore.fitting.trees import (
     fit_tree,
     model_from_tree,
@@ -58,7 +57,7 @@ class FitJob(Job):
     optimizer: str
     options: dict[str, Any]
     objective: Objective
-    budget: int
+    budget: int | None
     judge: bool
     seeds: list[int]
 
@@ -107,30 +106,26 @@ def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Pa
     for repeat, seed in enumerate(job.seeds):
         draw = repeat % len(draws)
         series = series_from_tree(draws[draw]["series"])
-        problem = Problem(
-            training_rows((series,), data["holdout"]), family, job.objective, job.budget
-        )
+        request = Request(optimizer, options, job.objective, job.budget, seed, registry)
         try:
-            fit = solve(problem, optimizer, options, seed, registry)
+            fit = fit_panel((series,), family, request, data["holdout"])
         except Declined as reason:
             runs, declined = [], str(reason)
             break
         if fit.status == Status.INTERRUPTED:
             raise KeyboardInterrupt  # half a fit must not be stored as a result
-        fit = replace(fit, series=(series,), holdout=data["holdout"])
-        runs.append({"draw": draw, **_run_tree(problem, fit, job.judge)})
+        runs.append({"draw": draw, **_run_tree(fit, job.judge)})
     tree = {"job": job.canonical(), "declined": declined, "runs": numbered(runs)}
     write_tree(output, "fits", tree)
 
 
-def _run_tree(problem: Problem, fit: Fit, judge: bool) -> Tree:
-    space, (series,) = problem._space, fit.series
+def _run_tree(fit: Fit, judge: bool) -> Tree:
+    (series,), family = fit.series, fit._errors_from
     tree = {"fit": fit_tree(fit, fit._uncertainty if judge else None)}
     errors = {"errors": one_step(fit.model, series).errors}
-    if fit.tracker and isinstance(space, RbfArParameterization) and fit.holdout:
-        errors["online_errors"] = online_errors(
-            space, fit.tracker, series, len(series) - fit.holdout
-        )
+    if fit.tracker and isinstance(family, RbfAr) and fit.holdout:
+        space, trained = family.bind(fit._training), len(series) - fit.holdout
+        errors["online_errors"] = online_errors(space, fit.tracker, series, trained)
     if judge:
         tree["judgement"] = {"summary": json.dumps(fit.summary()), "portrait": portrait(fit)}
     return tree | errors

@@ -79,7 +79,7 @@ class Plan:
         for file in files:
             if not file.is_file():
                 raise InputError(f"{file}: no such file; paths are relative to the working folder")
-        draws = self._repeats(experiment) if case.redraw else 1
+        draws = self._repeats(experiment, case.repeats) if case.redraw else 1
         return DataJob(
             dataset=case.data,
             options=options.model_dump(mode="json"),
@@ -93,11 +93,16 @@ class Plan:
     def _plan_fit(self, name: str, case_name: str, row_name: str) -> FitJob:
         experiment = self.experiments[name]
         case, row = experiment.cases[case_name], experiment.rows_for(case_name)[row_name]
-        family = self.registry.family(case.model, case.model_options)
+        family = self.registry.family(
+            row.model or case.model,
+            row.model_options if row.model else case.model_options | row.model_options,
+        )
         given = row.options | row.case_options.get(case_name, {})
         optimizer, options = self.registry.configured(row.optimizer, given)
-        budget = row.budget or experiment.budget or optimizer.default_budget
-        repeats = self._repeats(experiment, row.repeats)
+        budget = row.budget if "budget" in row.model_fields_set else experiment.budget
+        if self.config.quick:
+            budget = min(budget or experiment.quick.budget, experiment.quick.budget)
+        repeats = self._repeats(experiment, row.repeats or case.repeats)
         plugins = self.registry.versions(optimizer, options)
         return FitJob(
             family=family.name,
@@ -105,7 +110,7 @@ class Plan:
             optimizer=row.optimizer,
             options=options.model_dump(mode="json"),
             objective=experiment.objective,
-            budget=min(budget, experiment.quick.budget) if self.config.quick else budget,
+            budget=budget,
             judge=find_report(experiment.report).needs_judgement,
             # Rows share seeds, so a warm start begins from exactly the other row's fit.
             seeds=[

@@ -17,6 +17,9 @@ def compile_kernels() -> None:
     for count in 1, WIDTH:
         linear.evaluate(np.full((count, linear.size), 0.5))
         linear.linear().em_step(np.full((count, linear.size), 0.5))
+        linear.descent(np.full((count, linear.size), 0.5)).run(1)
         network.evaluate(np.full((count, network.size), 0.5))
+    for problem in linear, Problem(np.append(y, np.nan), StateSpace(1)):
+        problem.linearize(np.full(problem.size, 0.5))
     eye = np.eye(network.size)
     network.rbf_ar().track(Tracker(network.rbf_ar().project([0.0]).x, eye, eye, 1.0), smooth=True)

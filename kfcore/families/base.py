@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import ValidationError
 
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, stacked
-from kfcore.errors import InputError
+from kfcore.errors import Declined, InputError
 from kfcore.estimators.prediction import Model, one_step
 from kfcore.options import Options, describe_faults
+
+Objective = Literal["loglik", "mse"]
 
 MAX_STATES = 200
 MAX_COLUMNS = 200
@@ -33,6 +35,9 @@ class Parameterization(ABC):
         self.size = len(self.lower)
         self.degrees_of_freedom = self.size
         """How many parameters the data can tell apart; AIC and BIC charge for these."""
+        self.observed = sum(int(np.isfinite(one.y).sum()) for one in series)
+        self.costly = False
+        """Whether a pass takes long enough for many starts to be a burden."""
         self.variance_names: set[str] = set()
 
     @abstractmethod
@@ -57,20 +62,30 @@ class Parameterization(ABC):
         """Vectors for a local search to begin from, the most promising first."""
         return rng.uniform(self.lower, self.upper, (count, self.size))
 
+    def has_gradients(self, objective: Objective) -> bool:
+        return False
+
+    def gradients(self, X: Array, objective: Objective) -> tuple[Scores, Array]:
+        """Scores, and the exact gradients of the MSE or of minus the log-likelihood."""
+        raise NotImplementedError
+
+    def linearize(self, x: Array, objective: Objective) -> tuple[Array, Array]:
+        """Residuals r and their Jacobian J, where J'r is parallel to the loss's gradient."""
+        raise Declined("it needs derivatives of the prediction errors, which this model lacks")
+
     def degeneracy(self, x: Array) -> str | None:
         """Why the likelihood grows without bound near x, if it does."""
         return None
 
-    def calibrated(self, x: Array) -> Array:
-        """x with whatever `mse` is blind to set by maximum likelihood."""
-        return x
+    def finish(self, x: Array, objective: Objective) -> tuple[Array, float]:
+        """The final vector for an optimizer's result, and its degrees of freedom."""
+        return x, self.degrees_of_freedom
 
 
 class Family(Options, ABC):
     """A kind of model. Its fields are its settings; the required ones make up its spec."""
 
     name: ClassVar[str]
-    default_optimizer: ClassVar[str] = "ea"
 
     def __init__(self, **settings: Any) -> None:
         try:

@@ -7,19 +7,21 @@ import numpy as np
 
 from kfcore.arrays import Array, Mask, outer, semidefinite, transposed
 from kfcore.data.series import Panel, regressors
-from kfcore.errors import InputError
+from kfcore.errors import Declined, InputError
+from kfcore.estimators.information import Sensitivities, error_rows, likelihood_rows
 from kfcore.estimators.model import LinearGaussian
-from kfcore.estimators.passes import loglik_from, stack_adjoints, stack_totals
+from kfcore.estimators.passes import loglik_from, sensitivities, stack_adjoints, stack_totals
 from kfcore.estimators.stationary import stationary_covariance, stationary_mean
-from kfcore.families.base import Parameterization, Scores
+from kfcore.families.base import Objective, Parameterization, Scores
+from kfcore.families.fast_path import FastPath
 from kfcore.families.layout import Layout
-from kfcore.kernels.chandrasekhar import DOUBTFUL, stationary_totals
+from kfcore.kernels.chandrasekhar import DOUBTFUL
 from kfcore.kernels.kalman import SPENT, SQUARES, TOTALS, UNPREDICTED, WEIGHTED_SQUARES, System
 from kfcore.kernels.lanes import WIDTH
-from kfcore.kernels.packing import allocate, pack, unpack
 
 # Matrix entries held at once on the general path.
 _CHUNK_ENTRIES = 2**22
+_LARGEST_JACOBIAN = 5 * 10**7
 
 
 class Expectation(NamedTuple):
@@ -50,16 +52,26 @@ class LinearParameterization(Parameterization):
         self.n, self.m = len(layout.entries.x0), series[0].y.shape[1]
         self.data = [(one.y, regressors(one) @ input_map.T) for one in series]
         self.rows = sum(map(len, series))
-        self.observed = sum(int(np.isfinite(one.y).sum()) for one in series)
+        self.costly = self.rows * (self.n + self.m) ** 2 > 10**6 or self.size > 1000
         A, C = layout.entries.transition, layout.entries.observation
         self._with_states = layout.is_free(A[..., : self.n]) or layout.is_free(C[..., : self.n])
         self._among = np.outer(start.stationary, start.stationary)
         self._has_drift = start.stationary.any() and layout.is_used(A[..., -1])
-        self._fast = self.m == 1 and self.observed == self.rows and start.stationary.all()
+        simple = self.m == 1 and self.observed == self.rows and start.stationary.all()
+        self._fast = (
+            FastPath(layout.terms, self.n, self.data) if simple and not self._has_drift else None
+        )
 
     @abstractmethod
     def maximize(self, X: Array, expectation: Expectation) -> Array:
         """EM's M-step from each row of X, all of them valid."""
+
+    @abstractmethod
+    def calibrated(self, x: Array) -> Array:
+        """x with the common factor on its covariances, to which `mse` is blind, at its best."""
+
+    def finish(self, x: Array, objective: Objective) -> tuple[Array, float]:
+        return self.calibrated(x) if objective == "mse" else x, self.degrees_of_freedom
 
     def em_obstacle(self) -> str | None:
         """Why EM cannot fit this family, if it cannot."""
@@ -97,6 +109,53 @@ class LinearParameterization(Parameterization):
         gradients = self.layout.gradients(X, self._through_start(systems, System(*by_entry)))
         return Expectation(self._scores(totals), gradients, gram)
 
+    def has_gradients(self, objective: Objective) -> bool:
+        return objective == "loglik" or not self.start.diffuse.any()
+
+    def gradients(self, X: Array, objective: Objective) -> tuple[Scores, Array]:
+        if self._fast and not self.checks_covariances:
+            weights = (1 / self.observed, 0.0) if objective == "mse" else (0.0, 0.5)
+            totals, gradients = self._fast.gradients(X, *weights)
+            return self._scores(self._confirmed(X, totals)), gradients
+        if objective == "loglik":
+            scores, gradients, _ = self.expect(X)
+            return scores, -gradients
+        scores, gradients = self.scores(X), np.full(X.shape, np.nan)
+        for row in np.flatnonzero(np.isfinite(scores.loglik)):
+            errors, jacobian = self.linearize(X[row], objective)
+            gradients[row] = 2 / len(errors) * errors @ jacobian
+        return scores, gradients
+
+    def linearize(self, x: Array, objective: Objective) -> tuple[Array, Array]:
+        if self.start.diffuse.any():
+            raise Declined("it cannot differentiate the errors after a diffuse start; use mle")
+        if self.rows * self.m * (self.m + 1) * max(self.size, WIDTH) > _LARGEST_JACOBIAN:
+            raise Declined("the errors' Jacobian would be too large; use mle with loglik")
+        if self._fast and (fast := self._fast.sensitivities(x)):
+            (v, f), (dv, df) = (np.split(part, 2, axis=-1) for part in fast)
+            found = Sensitivities(v, f[..., None], dv, df[..., None])
+        else:
+            system, directions = self._directions(x)
+            parts = [sensitivities(system, directions, y, known) for y, known in self.data]
+            joined = zip(zip(*parts, strict=True), (0, 0, 1, 1), strict=True)
+            found = Sensitivities(*(np.concatenate(part, axis) for part, axis in joined))
+        return error_rows(found) if objective == "mse" else likelihood_rows(found)
+
+    def _directions(self, x: Array) -> tuple[System, System]:
+        """The system, and its derivative for each parameter."""
+        system, eye = System(*(part[0] for part in self._systems(x[None]))), np.eye(self.size)
+        # The entries are quadratic in x, so central differences of any size are exact.
+        pairs = zip(self.layout.systems(x + eye), self.layout.systems(x - eye), strict=True)
+        d = System(*((ahead - behind) / 2 for ahead, behind in pairs))
+        F = np.tile(system.transition[0, :, : self.n] * self._among, (self.size, 1, 1))
+        dF = d.transition[:, 0, :, : self.n] * self._among
+        pushed = dF @ system.P0 @ transposed(F)
+        d.P0[...] += stationary_covariance(F, pushed + transposed(pushed) + d.Q[:, 0] * self._among)
+        d.x0[...] += stationary_mean(
+            F, dF @ system.x0 + d.transition[:, 0, :, -1] * self.start.stationary
+        )
+        return system, d
+
     def _systems(self, X: Array) -> System:
         systems = self.layout.systems(X)
         if self.start.stationary.any():
@@ -129,16 +188,13 @@ class LinearParameterization(Parameterization):
         return Scores(mse, loglik_from(totals, self.observed))
 
     def _totals(self, X: Array) -> Array:
-        if not self._fast or self._has_drift or self.checks_covariances:
+        if not self._fast or self.checks_covariances:
             return self._riccati_totals(X)
-        blocks = pack(X)
-        totals = np.zeros((len(X), DOUBTFUL + 1))
-        for y, known in self.data:
-            out = allocate((len(blocks), DOUBTFUL + 1), blocks)
-            stationary_totals(self.layout.terms, blocks, self.n, y[:, 0], known, out)
-            totals += unpack(out, len(X))
-        doubtful = totals[:, DOUBTFUL] > 0
-        if doubtful.any():
+        return self._confirmed(X, self._fast.totals(X))
+
+    def _confirmed(self, X: Array, totals: Array) -> Array:
+        if totals[:, DOUBTFUL].any():
+            doubtful = totals[:, DOUBTFUL] > 0
             totals[doubtful, :TOTALS] = self._riccati_totals(X[doubtful])
         return totals
 

@@ -12,12 +12,14 @@ from kfcore.errors import InputError
 from kfcore.estimators.rbf_model import Lags, RbfArModel
 from kfcore.families.base import (
     Family,
+    Objective,
     Parameterization,
     Scores,
     named_entries,
     require_distinct_inputs,
     require_values,
 )
+from kfcore.families.ridge import Columns, ridge
 from kfcore.kernels.packing import allocate, pack, unpack
 from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
 
@@ -28,7 +30,6 @@ class RbfAr(Family):
     """An autoregression of order p whose coefficients depend on the last d values, by m neurons."""
 
     name: ClassVar[str] = "rbf-ar"
-    default_optimizer: ClassVar[str] = "snpom"
 
     p: int = Field(ge=0, le=200)
     m: int = Field(ge=0, le=50)
@@ -39,6 +40,8 @@ class RbfAr(Family):
     """A neuron's value at the training state farthest from its centre."""
     free_scales: bool = False
     """Estimate a factor on each neuron's scale. This overfits easily."""
+    regularize: bool = False
+    """Shrink the weights, by penalties that maximise the training rows' marginal likelihood."""
     standardize: bool = True
     """Work on y less its mean, over its standard deviation."""
 
@@ -82,6 +85,8 @@ class RbfArParameterization(Parameterization):
         reach = np.full(self.weight_count, 2.0)
         super().__init__(series, np.append(-reach, lowest), np.append(reach, highest))
         self.degrees_of_freedom = parameters
+        self.observed = len(self.rows.target)
+        self.costly = self.observed * self.size**2 > 10**8
 
     def complete_rows(self, series: Series) -> tuple[Rows, np.ndarray]:
         """The rows that have their value and all their lags, and a mask of their times."""
@@ -120,21 +125,67 @@ class RbfArParameterization(Parameterization):
         """Variable projection, with the full Jacobian of Golub and Pereyra (1973)."""
         _, basis, slopes = self._basis(shape)
         target, regressors, _ = self.rows
-        design = (regressors[:, :, None] * basis[:, None, :]).reshape(len(target), -1)
-        U, singular, Vt = np.linalg.svd(design, full_matrices=False)
+        U, singular, Vt = np.linalg.svd(self._design(basis), full_matrices=False)
         # Past this condition number the weights are rounding noise: take the shortest solution.
         rank = int((singular > 1e-12 * singular[0]).sum())
         U, inverse = U[:, :rank], Vt[:rank].T / singular[:rank]
         coordinates = U.T @ target
         weights, residuals = inverse @ coordinates, target - U @ coordinates
 
-        local = regressors @ weights.reshape(-1, basis.shape[1])
-        moved = (local[:, 1:, None] * slopes).reshape(len(target), -1)
+        moved = self._shape_effects(weights, slopes)
         tilt = np.tensordot(regressors * residuals[:, None], slopes, (0, 0))
         by_neuron = inverse.reshape(-1, basis.shape[1], rank)[:, 1:]
         turned = np.einsum("ikr,ikj->rkj", by_neuron, tilt).reshape(rank, -1)
         jacobian = U @ (U.T @ moved - turned) - moved
         return Projection(np.append(weights, shape), residuals, jacobian)
+
+    def has_gradients(self, objective: Objective) -> bool:
+        return True
+
+    def gradients(self, X: Array, objective: Objective) -> tuple[Scores, Array]:
+        scores = self.scores(X)
+        halves = np.array([np.matmul(*self.linearize(x, "mse")) for x in X])
+        return scores, halves * 2 / self.observed if objective == "mse" else halves / scores.mse[
+            :, None
+        ]
+
+    def linearize(self, x: Array, objective: Objective) -> tuple[Array, Array]:
+        weights = x[: self.weight_count]
+        _, basis, slopes = self._basis(x[self.weight_count :])
+        design = self._design(basis)
+        errors = self.rows.target - design @ weights
+        scale = self.scale if objective == "mse" else np.mean(errors**2) ** -0.5
+        return errors * scale, np.hstack([design, self._shape_effects(weights, slopes)]) * -scale
+
+    def finish(self, x: Array, objective: Objective) -> tuple[Array, float]:
+        """Regularising keeps the neurons' shapes, and solves for the weights again."""
+        if not self.family.regularize:
+            return x, self.degrees_of_freedom
+        shape = x[self.weight_count :]
+        design = self._design(self._basis(shape)[1])
+        weights, freedom = ridge(design, self.rows.target, self._prior_columns())
+        return np.append(weights, shape), freedom + len(shape) + 1
+
+    def _prior_columns(self) -> Columns:
+        """Three groups: the linear terms in y, those in u, and all that the neurons add."""
+        inputs = range(len(self.lags.input_scale))
+        regressors = [(0, 0), *((1, lag) for lag in range(self.family.p))]
+        regressors += [(2 + column, lag) for lag in self.lags.input_lags for column in inputs]
+        bases = self.family.m + 1
+        entries = [
+            (1 if basis else 0 if source == 1 else 2, source * bases + basis, lag)
+            for source, lag in regressors
+            for basis in range(bases)
+        ]
+        return Columns(*np.array(entries, np.int64)[1:].T)
+
+    def _design(self, basis: Array) -> Array:
+        return (self.rows.regressors[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+
+    def _shape_effects(self, weights: Array, slopes: Array) -> Array:
+        """The derivatives of the predictions for the shape parameters."""
+        local = self.rows.regressors @ weights.reshape(-1, self.family.m + 1)
+        return np.asarray(local[:, 1:, None] * slopes).reshape(len(local), -1)
 
     def _basis(self, shape: Array) -> tuple[Array, Array, Array]:
         count, m = len(self.rows.target), self.family.m

@@ -24,7 +24,6 @@ class StateSpace(Family):
     """Every entry of F, H, Q and R is free, and of B and D if there are inputs."""
 
     name: ClassVar[str] = "ss"
-    default_optimizer: ClassVar[str] = "mle"
 
     n: int = Field(ge=1, le=MAX_STATES)
     mean: bool = True
@@ -87,7 +86,7 @@ class FreeForm(LinearParameterization):
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """Subspace estimates, then random stable models with the data's mean."""
-        informed = self.subspace_estimates()[:count]
+        informed = self.subspace_estimates(1)[:count]
         parts = self.split(super().starts(count - len(informed), rng))
         F = parts[0][..., : self.n]
         F *= (rng.uniform(0.5, 0.98, len(F)) / _radius(F))[:, None, None]
@@ -97,8 +96,8 @@ class FreeForm(LinearParameterization):
         parts[3] = 0.5 * np.eye(self.m) + 0.1 * parts[3]
         return np.vstack([informed, self.join(parts)])
 
-    def subspace_estimates(self) -> Array:
-        """A few vectors by canonical variate analysis; none if the series are too short."""
+    def subspace_estimates(self, tries: int = 3) -> Array:
+        """Two vectors for each horizon tried; none if the series are too short."""
         parts = [
             np.hstack([fill_gaps((y - self.location) / self.scale), known[:, :-1]])
             for y, known in self.data
@@ -106,7 +105,7 @@ class FreeForm(LinearParameterization):
         k = parts[0].shape[1] - self.m
         found = [
             self._vector(realization)
-            for horizon in horizons(list(map(len, parts)), self.m, k, self.n)
+            for horizon in horizons(list(map(len, parts)), self.m, k, self.n)[:tries]
             for realization in realizations(parts, self.m, self.n, horizon)
         ]
         return np.reshape(found, (-1, self.size))
@@ -115,7 +114,7 @@ class FreeForm(LinearParameterization):
         transition, observation, Q, R = realization
         transition = transition.copy()
         transition[:, : self.n] *= 0.999 / np.maximum(_radius(transition[:, : self.n]), 0.999)
-        observation = np.pad(observation, [(0, 0), (0, int(self.has_mean))])
+        observation = np.hstack([observation, np.zeros((self.m, int(self.has_mean)))])
         parts = transition, observation, _full_factor(Q), _full_factor(R)
         return np.asarray(self.join([part[None] for part in parts])[0])
 

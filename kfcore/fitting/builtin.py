@@ -6,6 +6,7 @@ from kfcore.datasets.mackey_glass import MackeyGlass
 from kfcore.datasets.random_linear import RandomLinear
 from kfcore.datasets.shipped import Co2, Nile, Sunspots, UsEnergy
 from kfcore.families.base import Family
+from kfcore.families.order_search import RbfArSearch, StateSpaceSearch
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
 from kfcore.families.structured.components import LocalLevel, LocalTrend, Structural
@@ -20,4 +21,13 @@ def kfcore_datasets() -> list[Dataset]:
 
 @hookimpl
 def kfcore_families() -> list[type[Family]]:
-    return [LocalLevel, LocalTrend, RbfAr, StateSpace, Structural, Template]
+    return [
+        LocalLevel,
+        LocalTrend,
+        RbfAr,
+        RbfArSearch,
+        StateSpace,
+        StateSpaceSearch,
+        Structural,
+        Template,
+    ]

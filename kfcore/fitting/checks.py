@@ -13,7 +13,7 @@ from kfcore.fitting.baselines import baseline_errors
 _FEWEST_ERRORS = 8
 
 
-def residual_tests(model: Model, panel: Panel, parameters: int) -> dict[str, dict[str, float]]:
+def residual_tests(model: Model, panel: Panel, parameters: float) -> dict[str, dict[str, float]]:
     """Ljung-Box and Jarque-Bera tests of each output's standardised one-step errors."""
     from scipy.special import chdtrc
 

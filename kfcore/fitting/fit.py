@@ -22,7 +22,7 @@ from kfcore.estimators.forecast import (
 )
 from kfcore.estimators.model import LinearGaussian
 from kfcore.estimators.prediction import Model, one_step
-from kfcore.families.base import Parameterization
+from kfcore.families.base import Family
 from kfcore.families.tracking import Tracker
 from kfcore.fitting.checks import holdout_errors, residual_tests
 from kfcore.fitting.ledger import Trace
@@ -45,7 +45,7 @@ class Fit:
     evaluations: int
     seconds: float
     """The time of the search, compilation left out."""
-    degrees_of_freedom: int
+    degrees_of_freedom: float
     observations: int
     """How many training values were predicted."""
     params: dict[str, float] = field(repr=False)
@@ -61,10 +61,12 @@ class Fit:
     """The data, including any held-out rows."""
     holdout: int = field(repr=False)
     """How many rows at the end of each series the fit did not see."""
+    candidates: list[dict[str, Any]] = field(repr=False)
+    """After an order search, one record for each model tried."""
     warning: str = field(repr=False)
     """Why the fit is not to be trusted as an optimum; empty if nothing speaks against it."""
     provenance: dict[str, Any] = field(repr=False)
-    _errors_from: Parameterization | Uncertainty = field(repr=False)
+    _errors_from: Family | Uncertainty = field(repr=False)
 
     @property
     def aic(self) -> float:
@@ -85,7 +87,10 @@ class Fit:
             return self._errors_from
         if self.status != Status.CONVERGED:
             return unavailable(list(self.params), "they hold only at a converged optimum")
-        return uncertainty(self._errors_from, self.x, self.provenance["objective"] == "loglik")
+        if self.provenance["family_options"].get("regularize"):
+            return unavailable(list(self.params), "regularised weights are biased by design")
+        space = self._errors_from.bind(self._training)
+        return uncertainty(space, self.x, self.provenance["objective"] == "loglik")
 
     @property
     def _training(self) -> Panel:
@@ -105,6 +110,7 @@ class Fit:
                 self.model, self._training, min(len(self.params), self.degrees_of_freedom)
             ),
             **(holdout_errors(self.model, self.series, self.holdout) if self.holdout else {}),
+            **({"candidates": self.candidates} if self.candidates else {}),
             "notes": [note for note in (self.warning, self._uncertainty.note) if note],
         }
 

@@ -5,6 +5,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,12 @@ class Answer(NamedTuple):
     tracker: Tracker | None = None
 
 
+@dataclass
+class Best:
+    x: Array | None = None
+    loss: float = math.inf
+
+
 class Ledger:
     def __init__(self, budget: int | None) -> None:
         self.limit = sys.maxsize if budget is None else budget
@@ -44,6 +51,7 @@ class Ledger:
         self.progress: Progress | None = None
         self.start_losses: dict[int, float] = {}
         self.history: defaultdict[str, list[float]] = defaultdict(list)
+        self._borrowers: list[Best] = []
         self._improvements: list[tuple[int, float, float]] = []
         self.start_clock()
 
@@ -69,7 +77,11 @@ class Ledger:
         return min(count, self.remaining)
 
     def enter(self, X: Array, losses: Array, starts: Indices | None = None) -> None:
-        if losses.min() < self.best_loss:
+        lowest = losses.min()
+        for own in self._borrowers:
+            if lowest < own.loss:
+                own.x, own.loss = X[losses.argmin()].copy(), lowest
+        if lowest < self.best_loss:
             before = np.minimum.accumulate(np.append(self.best_loss, losses))[:-1]
             rows, now = np.flatnonzero(losses < before).tolist(), self.seconds
             self._improvements += [(self.evaluations + r + 1, now, losses[r]) for r in rows]
@@ -88,13 +100,15 @@ class Ledger:
         return Trace(np.array(evaluations), np.array(seconds), np.array(loss))
 
     @contextmanager
-    def lent(self, budget: int | None) -> Iterator[None]:
-        """Let another optimizer spend up to `budget`. Its records and its answer stay its own."""
-        kept = self.limit, self.history, self.start_losses, self.submitted
+    def lent(self, budget: int | None) -> Iterator[Best]:
+        """Let another optimizer spend up to `budget`. Its records replace any earlier ones."""
+        limit = self.limit
         if budget is not None:
-            self.limit = min(self.limit, self.evaluations + budget)
+            self.limit = min(limit, self.evaluations + budget)
         self.history, self.start_losses, self.submitted = defaultdict(list), {}, None
+        self._borrowers.append(Best())
         try:
-            yield
+            yield self._borrowers[-1]
         finally:
-            self.limit, self.history, self.start_losses, self.submitted = kept
+            self._borrowers.pop()
+            self.limit = limit

@@ -33,8 +33,10 @@ class Optimizer(ABC):
 
     name: ClassVar[str]
     Options: ClassVar[type[options.Options]] = options.Options
-    default_budget: ClassVar[int] = 20_000
-    """The evaluations allowed when the caller names no budget."""
+    default_budget: ClassVar[int | None] = 20_000
+    """The evaluations allowed when the caller names no budget; None if it stops by itself."""
+    requires: ClassVar[Sequence[str]] = ()
+    """Slow modules that `run` imports. They are loaded before the clock starts."""
 
     @abstractmethod
     def run(self, problem: "Problem", options: Any, rng: np.random.Generator) -> Status:

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -18,11 +18,13 @@ from kfcore.errors import InputError, unknown_name
 from kfcore.families.base import Family
 from kfcore.families.structured.template import Template
 from kfcore.fitting import builtin, hooks
+from kfcore.fitting.chain import chain
 from kfcore.fitting.optimizer import Optimizer
 from kfcore.locate import bundle_root, fingerprint
 from kfcore.options import Options, parse_options
 
 FamilyLike = Family | str | Path | Mapping[str, Any]
+OptimizerLike = Optimizer | str | Sequence[str]
 
 _KINDS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "optimizer": ("kfcore_optimizers", lambda item: isinstance(item, Optimizer)),
@@ -91,12 +93,15 @@ class Registry:
         return self.entries[kind][name]
 
     def configured(
-        self, optimizer: str | Optimizer, options: Mapping[str, Any]
+        self, optimizer: OptimizerLike, options: Mapping[str, Any]
     ) -> tuple[Optimizer, Options]:
-        """The optimizer and its validated options."""
+        """The optimizer and its validated options. A list of names, or "a+b", is a chain."""
         if not isinstance(optimizer, Optimizer):
-            optimizer = self.lookup("optimizer", optimizer).item
-        assert isinstance(optimizer, Optimizer)
+            names = optimizer.split("+") if isinstance(optimizer, str) else optimizer
+            if not isinstance(names, list | tuple) or not names:
+                raise InputError(f"an optimizer is a name or a list of names, not {optimizer!r}")
+            stages: list[Optimizer] = [self.lookup("optimizer", name).item for name in names]
+            optimizer = stages[0] if len(stages) == 1 else chain(stages)
         return optimizer, parse_options(optimizer.Options, options, f"options of {optimizer.name}")
 
     def versions(self, optimizer: Optimizer, options: Options) -> dict[str, str]:
@@ -126,7 +131,9 @@ class Registry:
             raise InputError(
                 f"a model is a spec such as 'ss:4', a YAML template or a family, not {spec!r}"
             )
-        name, _, arguments = spec.partition(":")
+        name, _, arguments = (
+            (spec, "", "") if spec in self.entries["model"] else spec.partition(":")
+        )
         kind: type[Family] = self.lookup("model", name).item
         return kind.from_spec(arguments.split(",") if arguments else [], options or {})
 

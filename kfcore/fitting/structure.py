@@ -10,6 +10,7 @@ from kfcore.errors import Declined
 from kfcore.families.base import Scores
 from kfcore.families.linear import Expectation, LinearParameterization
 from kfcore.families.rbf_ar import Projection, RbfArParameterization
+from kfcore.families.state_space import FreeForm
 from kfcore.families.tracking import Tracker, TrackingPass, track
 from kfcore.fitting.ledger import Answer
 from kfcore.fitting.meter import Meter
@@ -24,18 +25,12 @@ class EmStep(NamedTuple):
 class LinearStructure:
     def __init__(self, space: LinearParameterization, meter: Meter) -> None:
         self._space, self._meter = space, meter
-        self.observed = space.observed
-        self.costly = space.rows * (space.n + space.m) ** 2 > 10**6
-        """Whether a pass takes long enough for many starts to be a burden."""
 
-    def score(self, X: ArrayLike, starts: ArrayLike | None = None) -> tuple[Array, Array]:
-        """Each row's log-likelihood (-inf if invalid) and its gradient, at one evaluation each."""
-
-        def compute(X: Array) -> tuple[Scores, tuple[Array, Array]]:
-            scores, gradients, _ = self._space.expect(X)
-            return scores, (np.where(np.isfinite(scores.loglik), scores.loglik, -np.inf), gradients)
-
-        return self._meter.charge(X, compute, starts)[1]
+    def subspace_estimates(self) -> Array:
+        """A few vectors by canonical variate analysis. Declines structured models."""
+        if not isinstance(self._space, FreeForm):
+            raise Declined("it cannot honour fixed or shared entries; it needs ss:N")
+        return self._space.subspace_estimates()
 
     def em_step(self, X: ArrayLike, starts: ArrayLike | None = None) -> EmStep:
         """One E-step and M-step from each row of X, at one evaluation each."""

@@ -1,7 +1,7 @@
 """Standard errors, for the parameters that the data identify.
 
-Fisher's information is built from derivatives of the one-step errors and their covariances
-(Harvey 1989, eq. 3.4.69). It is exactly singular along directions that change no prediction,
+Fisher's information is built from derivatives of the one-step errors and their covariances.
+It is exactly singular along directions that change no prediction,
 converged or not, so it decides what is identified. Where the exact score exists, the sizes come
 from the observed information on the remaining directions. The delta method names them.
 """
@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfcore.arrays import Array, generalized_inverse, transposed
+from kfcore.arrays import Array, generalized_inverse
 from kfcore.errors import InputError
+from kfcore.estimators.information import Sensitivities, likelihood_rows
 from kfcore.estimators.prediction import one_step
 from kfcore.families.base import Parameterization
 from kfcore.families.linear import LinearParameterization
@@ -90,22 +91,18 @@ def _derivatives(function: Callable[[Array], Array], x: Array, steps: Array) -> 
     return np.column_stack([(function(x + h) - function(x - h)) / (2 * size) for h, size in pairs])
 
 
+@np.errstate(invalid="ignore")  # a diffuse prediction has infinite variance, and is left out
 def _information_root(space: Parameterization, x: Array, steps: Array) -> Array:
-    """J with J'J = sum over time of dv' inv(S) dv + trace(inv(S) dS inv(S) dS) / 2."""
+    """J with J'J Fisher's information, by differences so that it serves any family."""
 
     def predictions(x: Array) -> tuple[Array, Array]:
         model = space.model(x)
         results = [one_step(model, series) for series in space.series]
         return np.vstack([r.errors for r in results]), np.vstack([r.cov for r in results])
 
-    errors, cov = predictions(x)
-    seen = ~np.isnan(errors)
-    both = seen[:, :, None] & seen[:, None, :]
-    whitener = np.linalg.inv(np.linalg.cholesky(np.where(both, cov, np.eye(seen.shape[1]))))
-
-    def whitened(x: Array) -> Array:
-        errors, cov = predictions(x)
-        spread = whitener @ np.where(both, cov, 0) @ transposed(whitener) / np.sqrt(2)
-        return np.append(whitener @ np.where(seen, errors, 0)[..., None], spread)
-
-    return _derivatives(whitened, x, steps)
+    ends = [[predictions(x + sign * h) for h in np.diag(steps)] for sign in (1, -1)]
+    slopes = [
+        np.array([(a[i] - b[i]) / (2 * h) for a, b, h in zip(*ends, steps, strict=True)])
+        for i in range(2)
+    ]
+    return likelihood_rows(Sensitivities(*predictions(x), *slopes))[1]

@@ -4,17 +4,19 @@ From a stationary start the covariance changes by a rank-one matrix w Y Y' at ea
 Chandrasekhar recursions (Morf, Sidhu and Kailath 1974) cost O(n²) where Riccati's costs O(n³).
 With g = F P H', f = H P H' + R and h = H Y, starting from Y = g and w = -1 / f:
 
-    x <- [F B c] (x, u, 1) + g v / f
+    x <- [F B] (x, u) + g v / f
     f+ = f + w h²        g+ = g + w h F Y        Y+ = F Y - g h / f        w+ = w f / f+
 """
 
 import math
+from typing import NamedTuple
 
 from kfcore.arrays import Array
-from kfcore.kernels.jit import helper, kernel
+from kfcore.kernels.jit import allocating_helper, helper, kernel
 from kfcore.kernels.kalman import LOG_DETERMINANT, SQUARES, TOTALS, WEIGHTED_SQUARES
-from kfcore.kernels.lanes import is_zero, split_exponent, values, where_less, zeros
+from kfcore.kernels.lanes import at, is_zero, split_exponent, values, where_less, zeros
 from kfcore.kernels.lyapunov import sum_by_doubling
+from kfcore.kernels.matrices import multiply
 from kfcore.kernels.packing import Values
 from kfcore.kernels.terms import Terms, expand_one
 
@@ -27,33 +29,72 @@ _LARGEST_SHRINKAGE = 1e4
 _SETTLED = 1e-20
 
 
+class Tape(NamedTuple):
+    """The recursion's values. The time axis is T + 1 to keep them all, or else 2."""
+
+    x: Values
+    Y: Values  # this and g end where the gain has settled
+    g: Values
+    scalars: Values  # v, f, w, h
+
+
+class Model(NamedTuple):
+    """One block's matrices, and room to work them out."""
+
+    A: Values  # [F B c]
+    C: Values  # [H D d], then R
+    P: Values
+    PH: Values
+    entries: Values
+    z: Values
+    work: Values
+
+
+@allocating_helper
+def new_model(n: int, width: int, X: Values) -> Model:
+    entries, z = zeros(((n + 1) * width + 2 * n * n + n + 1,), X), zeros((X.shape[1] + 1,), X)
+    A, C, P, PH = zeros((n, width), X), zeros((width + 1,), X), zeros((n, n), X), zeros((n,), X)
+    return Model(A, C, P, PH, entries, z, zeros((4, n, n), X))
+
+
 @helper
-def _filter(
-    A: Values, C: Values, R: Values, P: Values, y: Array, known: Array, work: Values, sums: Values
-) -> None:
-    n = len(P)
-    x, Y, next_x, next_Y, g = work[0], work[1], work[2], work[3], work[4]
-    f = magnitude = R[0]
+def set_model(model: Model, terms: Terms, parameters: Values) -> None:
+    A, C, P, PH, entries, z, work = model
+    n, width = A.shape
+    expand_one(entries, terms, parameters, z)
+    for i in range(n):
+        for j in range(width):
+            A[i, j] = entries[i * width + j]
+        for j in range(n):
+            P[i, j] = entries[(n + 1) * width + i * n + j]
+    for j in range(width):
+        C[j] = entries[n * width + j]
+    C[width] = entries[(n + 1) * width + n * n]
+    sum_by_doubling(P, A, work)
+    multiply(PH, P, C[:n])
+
+
+@helper
+def run_filter(model: Model, y: Array, known: Array, tape: Tape, sums: Values) -> int:
+    """Returns the number of steps in which the gain still moved."""
+    A, C, n = model.A, model.C, len(model.P)
+    xs, Ys, gs, scalars = values(tape.x), values(tape.Y), values(tape.g), values(tape.scalars)
+    wrap = -1 if len(xs) > 2 else 1
+    f = magnitude = C[len(C) - 1]
     reach = 0.0
+    multiply(gs[0], A, model.PH)
     for i in range(n):
-        total = 0.0
-        for j in range(n):
-            total += P[i, j] * C[j]
-        next_x[i] = total
-        f += C[i] * total
-        magnitude += C[i] * C[i] * P[i, i]
+        xs[0, i], Ys[0, i] = 0.0, gs[0, i]
+        f += C[i] * model.PH[i]
+        magnitude += C[i] * C[i] * model.P[i, i]
         reach += C[i] * C[i]
-    for i in range(n):
-        total = 0.0
-        for j in range(n):
-            total += A[i, j] * next_x[j]
-        x[i], g[i], Y[i] = 0.0, total, total
     inverse = 1.0 / f
     w = 0.0 - inverse
     squares = weighted = power = 0.0
-    mantissa = 1.0
-    settled = False
+    mantissa, moving, settled = 1.0, 0, False
     for t in range(len(y)):
+        x, next_x = xs[t & wrap], xs[(t + 1) & wrap]
+        Y, g = Ys[moving & wrap], gs[moving & wrap]
         v = y[t]
         for j in range(known.shape[1]):
             v -= C[n + j] * known[t, j]
@@ -69,6 +110,9 @@ def _filter(
             for j in range(n):
                 h += C[j] * Y[j]
                 size += Y[j] * Y[j]
+        noted = scalars[t & wrap]
+        noted[0], noted[1], noted[2], noted[3] = v, f, w, h
+        next_Y, next_g = Ys[(moving + 1) & wrap], gs[(moving + 1) & wrap]
         for i in range(n):
             moved = g[i] * scaled
             for j in range(known.shape[1] - 1):
@@ -81,12 +125,10 @@ def _filter(
                 for j in range(n):
                     moved += A[i, j] * x[j]
                     FY += A[i, j] * Y[j]
-                next_Y[i] = FY - g[i] * (h * inverse)
-                g[i] += w * h * FY
+                next_Y[i], next_g[i] = FY - g[i] * (h * inverse), g[i] + w * h * FY
             next_x[i] = moved
-        x, next_x = next_x, x
         if not settled:
-            Y, next_Y = next_Y, Y
+            moving += 1
             previous = f
             f += w * h * h
             inverse = 1.0 / f
@@ -98,27 +140,16 @@ def _filter(
     doubtful = where_less(magnitude, _LARGEST_SHRINKAGE * f, 0.0, 1.0)
     sums[LOG_DETERMINANT] = where_less(magnitude, math.inf, log_determinant, math.nan)
     sums[DOUBTFUL] = where_less(magnitude, math.inf, doubtful, 0.0)
+    return moving
 
 
 @kernel
 def stationary_totals(
-    terms: Terms, candidates: Values, n: int, y: Array, regressors: Array, totals: Values
+    terms: Terms, candidates: Values, y: Array, regressors: Array, tape: Tape, totals: Values
 ) -> None:
     """The forward pass's totals for each block of candidates. c and x0 must be zero."""
-    X = values(candidates)
-    width = n + regressors.shape[1]
-    at_C, at_Q = n * width, (n + 1) * width
-    at_R = at_Q + n * n
-    entries, z = zeros((at_R + 1 + n + n * n,), X), zeros((X.shape[1] + 1,), X)
-    A, P = zeros((n, width), X), zeros((n, n), X)
-    squares, vectors = zeros((4, n, n), X), zeros((5, n), X)
+    X, n = values(candidates), tape.x.shape[1]
+    model = new_model(n, n + regressors.shape[1], X)
     for block in range(len(X)):
-        expand_one(entries, terms, X[block], z)
-        for i in range(n):
-            for j in range(width):
-                A[i, j] = entries[i * width + j]
-            for j in range(n):
-                P[i, j] = entries[at_Q + i * n + j]
-        sum_by_doubling(P, A, squares)
-        C, R = entries[at_C:at_Q], entries[at_R:]
-        _filter(A, C, R, P, y, regressors, vectors, values(totals)[block])
+        set_model(model, terms, X[block])
+        run_filter(model, y, regressors, tape, at(totals, block))

@@ -59,6 +59,10 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_FLAGS)(function))
 
 
+def allocating_helper(function: Function) -> Function:
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
 class _CompileTimer:
     """Sums the time spent compiling or loading compiled code."""
 

@@ -29,51 +29,96 @@ WIDTH = 16
 ALIGNMENT = 64
 LANES = np.dtype([("lanes", np.float64, (WIDTH,))])
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-class LanesType(types.Type):  # type: ignore[misc]
-    def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if other == types.float64 else None
-
-
-_lanes = LanesType("kfcore.lanes")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+def broadcast(builder: Any, value: Any) -> Any:
     index = ir.IntType(32)
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, index(0))
+    first = builder.insert_element(VECTOR(ir.Undefined), value, index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
-lower_cast(types.float64, LanesType)(_broadcast)
+def call_llvm(builder: Any, function: str, value: Any) -> Any:
+    name = f"llvm.{function}.{f'v{WIDTH}' if value.type == VECTOR else ''}f64"
+    shape = ir.FunctionType(value.type, [value.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [value])
+
+
+def split_bits(builder: Any, value: Any) -> tuple[Any, Any]:
+    word = ir.VectorType(ir.IntType(64), WIDTH) if value.type == VECTOR else ir.IntType(64)
+    bits = builder.bitcast(value, word)
+    mantissa = builder.or_(builder.and_(bits, word(2**52 - 1)), word(1023 << 52))
+    # Under the exponent bits of 2**52 an integer reads as a float, with no slow conversion.
+    shifted = builder.or_(builder.lshr(bits, word(52)), word(1075 << 52))
+    power = builder.fsub(builder.bitcast(shifted, value.type), value.type(2.0**52 + 1023))
+    return builder.bitcast(mantissa, value.type), power
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    """Its methods emit the instructions for each operation; `duals` overrides them."""
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if other == types.float64 else None
+
+    def constant(self, builder: Any, value: Any) -> Any:
+        return broadcast(builder, value)
+
+    def binary(self, builder: Any, instruction: str, left: Any, right: Any) -> Any:
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    def unary(self, builder: Any, function: str, value: Any) -> Any:
+        return call_llvm(builder, function, value)
+
+    def comparable(self, builder: Any, value: Any) -> Any:
+        return value
+
+    def split(self, builder: Any, value: Any) -> tuple[Any, Any]:
+        return split_bits(builder, value)
+
+
+NUMBER_TYPES = {"lanes": LanesType("kfcore.lanes")}
+"""By the field name of the NumPy type that stores them."""
+
+
+def vector_model(manager: Any, kind: Any) -> Any:
+    return models.PrimitiveModel(manager, kind, VECTOR)
+
+
+register_model(LanesType)(vector_model)
+lower_cast(types.float64, LanesType)(
+    lambda context, builder, _, kind, value: kind.constant(builder, value)
+)
+
+
+def _common_type(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, LanesType)), types.float64)
 
 
 def _define_operator(instruction: str, *operations: Any) -> None:
     def result_type(left: Any, right: Any) -> Any:
-        kinds = {left, right}
-        return _lanes if _lanes in kinds and kinds <= {_lanes, types.float64} else None
+        kind = _common_type(left, right)
+        return kind if kind != types.float64 and {left, right} <= {kind, types.float64} else None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(arguments, signature.args, strict=True)
-        left, right = (context.cast(builder, value, kind, _lanes) for value, kind in pairs)
-        return getattr(builder, instruction)(left, right, flags=("contract",))
+        kind, pairs = signature.return_type, zip(arguments, signature.args, strict=True)
+        left, right = (context.cast(builder, value, given, kind) for value, given in pairs)
+        return kind.binary(builder, instruction, left, right)
 
     for operation in operations:
         type_callable(operation)(lambda context: result_type)
-        for kinds in (_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes):
+        for kinds in (LanesType, LanesType), (LanesType, types.Float), (types.Float, LanesType):
             lower_builtin(operation, *kinds)(lower)
 
 
 def _define_function(function: Callable[[float], float]) -> None:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name = f"llvm.{function.__name__}.v{WIDTH}f64"
-        shape = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+    def result_type(value: Any) -> Any:
+        return value if isinstance(value, LanesType) else None
 
-    type_callable(function)(lambda context: lambda value: _lanes if value == _lanes else None)
-    lower_builtin(function, _lanes)(lower)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return signature.return_type.unary(builder, function.__name__, arguments[0])
+
+    type_callable(function)(lambda context: result_type)
+    lower_builtin(function, LanesType)(lower)
 
 
 _define_operator("fadd", operator.add, operator.iadd)
@@ -92,8 +137,11 @@ def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 def _array_type(like: Any, ndim: int) -> Any:
     if like.dtype == types.float64:
         return types.Array(types.float64, ndim, "C")
+    number = like.dtype
+    if isinstance(number, types.Record):
+        (number,) = map(NUMBER_TYPES.__getitem__, number.fields)
     # LLVM would otherwise assume an address aligned to the whole vector.
-    return types.Array(_lanes, ndim, "C", aligned=False)
+    return types.Array(number, ndim, "C", aligned=False)
 
 
 def _make_array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, owner: Any) -> Any:
@@ -107,7 +155,7 @@ def _make_array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, ow
 
 
 def _item_size(context: Any, kind: Any) -> Any:
-    return context.get_constant(types.intp, 8 * (WIDTH if kind.dtype == _lanes else 1))
+    return context.get_constant(types.intp, 8 * (1 if kind.dtype == types.float64 else WIDTH))
 
 
 @_intrinsic
@@ -162,17 +210,14 @@ def zeros(typing: Any, shape: Any, like: Any) -> Any:
     return kind(types.UniTuple(types.intp, len(shape)), like), lower
 
 
-def _common_type(*kinds: Any) -> Any:
-    return _lanes if _lanes in kinds else types.float64
-
-
 @_intrinsic
 def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`then if left < right else otherwise`, lane by lane."""
     kind = _common_type(left, right, then, otherwise)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+        sides = [a if kind == types.float64 else kind.comparable(builder, a) for a in arguments[:2]]
+        return builder.select(builder.fcmp_ordered("<", *sides), *arguments[2:])
 
     return kind(kind, kind, kind, kind), lower
 
@@ -183,7 +228,7 @@ def is_zero(typing: Any, number: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         nonzero = builder.fcmp_unordered("!=", arguments[0], arguments[0].type(None))
-        bits = builder.bitcast(nonzero, ir.IntType(WIDTH if number == _lanes else 1))
+        bits = builder.bitcast(nonzero, ir.IntType(1 if number == types.float64 else WIDTH))
         return builder.icmp_unsigned("==", bits, bits.type(0))
 
     return types.boolean(number), lower
@@ -197,14 +242,7 @@ def split_exponent(typing: Any, number: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.VectorType(ir.IntType(64), WIDTH) if number == _lanes else ir.IntType(64)
-        real = arguments[0].type
-        bits = builder.bitcast(arguments[0], word)
-        mantissa = builder.or_(builder.and_(bits, word(2**52 - 1)), word(1023 << 52))
-        # Under the exponent bits of 2**52 an integer reads as a float, with no slow conversion.
-        shifted = builder.or_(builder.lshr(bits, word(52)), word(1075 << 52))
-        power = builder.fsub(builder.bitcast(shifted, real), real(2.0**52 + 1023))
-        parts = builder.bitcast(mantissa, real), power
+        parts = (split_bits if number == types.float64 else number.split)(builder, arguments[0])
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(number, 2)(number), lower

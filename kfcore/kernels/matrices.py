@@ -75,3 +75,31 @@ def affine(out: Values, block: Values, state: Values, regressors: Values) -> Non
         for j in range(n):
             total += block[i, j] * state[j]
         out[i] = total
+
+
+@helper
+def multiply(out: Values, matrix: Values, vector: Values) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+
+
+@helper
+def multiply_transposed(out: Values, matrix: Values, vector: Values) -> None:
+    """out = matrix' vector, row by row: for floats, that vectorises without reordering sums."""
+    for j in range(len(out)):
+        out[j] = 0.0
+    for i in range(len(vector)):
+        weight = vector[i]
+        for j in range(len(out)):
+            out[j] += weight * matrix[i, j]
+
+
+@helper
+def dot(left: Values, right: Values) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total

@@ -24,7 +24,7 @@ from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.kalman import Steps, System
 from kfcore.kernels.lanes import at, values, zeros
-from kfcore.kernels.matrices import congruence, product, transpose
+from kfcore.kernels.matrices import congruence, multiply, product, transpose
 from kfcore.kernels.packing import Values
 
 
@@ -46,15 +46,6 @@ class SmoothedSteps(NamedTuple):
     mean: Values
     cov: Values
     pull: Values  # N F P
-
-
-@helper
-def _apply(out: Values, matrix: Values, vector: Values) -> None:
-    for i in range(len(out)):
-        total = 0.0
-        for j in range(len(vector)):
-            total += matrix[i, j] * vector[j]
-        out[i] = total
 
 
 @helper
@@ -132,7 +123,7 @@ def backward_pass(
         x, P, W = at(steps.mean, t), at(steps.cov, t), at(steps.whitener, t)
 
         transpose(Ft, A)
-        _apply(s, Ft, r)
+        multiply(s, Ft, r)
         congruence(M, Ft, N, half, NF)
         transpose(M, M)  # in place, this mirrors the lower triangle
         transpose(Wt, W)
@@ -144,7 +135,7 @@ def backward_pass(
 
         mean, V, pull = at(smoothed.mean, t), at(smoothed.cov, t), at(smoothed.pull, t)
         if with_states:
-            _apply(mean, P, s)
+            multiply(mean, P, s)
             product(pull, NF, P, False)
             product(half, A, P, False)
             transpose(turned, half)

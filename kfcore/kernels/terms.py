@@ -35,11 +35,16 @@ def expand(entries: Array, terms: Terms, candidates: Array, z: Array) -> None:
         expand_one(entries[k], terms, candidates[k], z)
 
 
+@helper
+def pull_back_one(gradient: Values, terms: Terms, z: Values, by_entry: Values) -> None:
+    """The chain rule: add the derivatives for z, given those for the entries."""
+    for i in range(len(terms.entry)):
+        slope = terms.weight[i] * by_entry[terms.entry[i]]
+        gradient[terms.left[i]] += slope * z[terms.right[i]]
+        gradient[terms.right[i]] += slope * z[terms.left[i]]
+
+
 @kernel
 def pull_back(gradients: Array, terms: Terms, z: Array, by_entry: Array) -> None:
-    """The chain rule: add the derivatives for z, given those for the entries."""
     for k in range(len(z)):
-        for i in range(len(terms.entry)):
-            slope = terms.weight[i] * by_entry[k, terms.entry[i]]
-            gradients[k, terms.left[i]] += slope * z[k, terms.right[i]]
-            gradients[k, terms.right[i]] += slope * z[k, terms.left[i]]
+        pull_back_one(gradients[k], terms, z[k], by_entry[k])

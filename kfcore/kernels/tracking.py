@@ -9,6 +9,7 @@ from typing import NamedTuple
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.lanes import at, zeros
+from kfcore.kernels.matrices import dot, multiply_transposed
 from kfcore.kernels.rbf import Network, Rows, activate, predict, set_scales
 
 
@@ -17,25 +18,6 @@ class Track(NamedTuple):
     variances: Array
     jacobians: Array  # G, eq. 16
     spreads: Array  # P G'
-
-
-@helper
-def _apply_transposed(out: Array, matrix: Array, vector: Array) -> None:
-    """out = matrix' vector, row by row: that order vectorises without reordering sums."""
-    for j in range(len(out)):
-        out[j] = 0.0
-    for i in range(len(vector)):
-        weight = vector[i]
-        for j in range(len(out)):
-            out[j] += weight * matrix[i, j]
-
-
-@helper
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @helper
@@ -84,9 +66,9 @@ def track_forward(
             for j in range(size):
                 P[i, j] += Q[i, j]  # eq. 20
         v = _linearize(G, theta, network, rows, t, work)
-        _apply_transposed(spread, P, G)
-        _apply_transposed(first_spread, cross, G)
-        f = _dot(G, spread) + R
+        multiply_transposed(spread, P, G)
+        multiply_transposed(first_spread, cross, G)
+        f = dot(G, spread) + R
         for i in range(size):
             theta[i] += spread[i] * (v / f)  # eq. 21, 22
             first_mean[i] += first_spread[i] * (v / f)
@@ -114,9 +96,9 @@ def track_backward(
     noise = 0.0
     for t in range(steps - 1, -1, -1):
         G, spread, f = at(track.jacobians, t), at(track.spreads, t), track.variances[t]
-        _apply_transposed(pulled, N, spread)
-        a = (track.innovations[t] - _dot(spread, r)) / f
-        E = (1.0 + _dot(spread, pulled) / f) / f
+        multiply_transposed(pulled, N, spread)
+        a = (track.innovations[t] - dot(spread, r)) / f
+        E = (1.0 + dot(spread, pulled) / f) / f
         noise += R - R * R * E  # G P[t|T] G'
         for i in range(size):
             history[t, i] = r[i] = r[i] + G[i] * a
@@ -128,7 +110,7 @@ def track_backward(
                 drift_score[i, j] += r_i * r[j] - N[i, j]
     theta = first_mean.copy()
     for t in range(steps):
-        _apply_transposed(pulled, Q, history[t])
+        multiply_transposed(pulled, Q, history[t])
         for i in range(size):
             theta[i] += pulled[i]
         noise += _linearize(pulled, theta, network, rows, t, work) ** 2

@@ -8,6 +8,7 @@ from kfcore.report.parts import Report
 _MODULES = {
     "general": "kfcore.report.general",
     "ea_vs_em": "kfcore.report.ea_vs_em",
+    "optimizers": "kfcore.report.optimizers",
     "rbf_ar": "kfcore.report.rbf_ar",
 }
 TABLE_FORMATS = "csv", "md", "tex"

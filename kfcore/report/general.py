@@ -81,6 +81,16 @@ def parameters(results: Results) -> Table:
     return Table("Parameters", note, records)
 
 
+def candidates(results: Results) -> Table:
+    records = [
+        {"case": case.name, "optimizer": row.name, **record, "chosen": "yes" * record["chosen"]}
+        for case, row, run in _best_fits(results)
+        for record in json.loads(run.fit["candidates"])
+    ]
+    note = "The models that each order search tried, on training rows alone."
+    return Table("Order selection", note, records or [{"case": ""}], on_page=bool(records))
+
+
 def residuals(results: Results) -> Table:
     records = [
         {"case": case.name, "optimizer": row.name, "output": output, **tests}
@@ -115,7 +125,12 @@ _FITS = Plot(
     fits,
 )
 REPORT = Report(
-    {"comparison": comparison, "parameters": parameters, "residuals": residuals},
+    {
+        "comparison": comparison,
+        "candidates": candidates,
+        "parameters": parameters,
+        "residuals": residuals,
+    },
     {"fits": _FITS, **PROGRESS},
     needs_judgement=True,
 )

@@ -17,6 +17,7 @@ class Table(NamedTuple):
     title: str
     note: str
     records: list[dict[str, Any]]
+    on_page: bool = True
 
 
 class Plot(NamedTuple):

@@ -29,7 +29,14 @@ def _draw(cost: str, figure: "Figure", results: Results) -> None:
     if not cases:
         raise Absent("no optimizer took any case")
     for axes, case in zip(style.panels(figure, len(cases), 3, 2.1), cases, strict=True):
-        curves = {row.name: best_so_far(row, cost) for row in case.fitted_rows}
+        curves = {
+            row.name: best_so_far(row, cost)
+            for row in case.fitted_rows
+            if not row.runs[0].provenance.get("search")
+        }
+        if not curves:
+            axes.set_title(f"{case.name}: order searches have no single trace")
+            continue
         for name, (spent, loss) in curves.items():
             axes.step(spent, loss, where="post", color=colour[name], label=name)
             axes.plot(spent[-1], loss[-1], "o", color=colour[name], markersize=3)

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,13 @@ class Run:
     def mse(self, split: str) -> float:
         return mean_square(self.errors[split])
 
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        return dict(json.loads(self.fit["provenance"])) if self.fit else {}
+
     @property
     def objective(self) -> str:
-        return str(json.loads(self.fit["provenance"])["objective"])
+        return str(self.provenance["objective"])
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,17 @@ class Row:
     runs: list[Run]
     is_baseline: bool
     declined: str | None
+    is_extra: bool = False
+    """Whether the row is our addition to a paper's study."""
 
     def mse(self, split: str) -> Array:
         return np.array([run.mse(split) for run in self.runs])
+
+    @property
+    def usual_model(self) -> str:
+        """The spec that most runs ended with."""
+        specs = [run.provenance["model"] for run in self.runs if run.fit]
+        return str(max(specs, key=specs.count, default=""))
 
     def stored(self, key: str) -> Array:
         """A number of each run's fit; NaN for a baseline."""
@@ -60,6 +73,10 @@ class Case:
         if name not in self.rows or not self.rows[name].runs:
             raise Absent(f"case {self.name} has no fits by {name}")
         return self.rows[name]
+
+    @property
+    def faithful_rows(self) -> list[Row]:
+        return [row for row in self.rows.values() if not row.is_extra]
 
     @property
     def fitted_rows(self) -> list[Row]:
@@ -88,6 +105,7 @@ class Results:
 def read_results(path: Path) -> Results:
     tree = read_tree(path, "results")
     job, cases = json.loads(tree["job"]), {}
+    extras = {row["name"] for row in job["experiment"]["optimizers"] if row["extra"]}
     for name, stored in tree["cases"].items():
         holdout = stored["data"]["holdout"]
         rows = {
@@ -96,6 +114,7 @@ def read_results(path: Path) -> Results:
                 [_run(run, holdout) for run in listed(content["runs"])],
                 group == "baselines",
                 content.get("declined"),
+                row in extras,
             )
             for group in ("fits", "baselines")
             for row, content in stored[group].items()

@@ -46,9 +46,15 @@ _FIXED = {
     "ekf-far": "#332288",
     "em-ekf": "#e69f00",
     "em-ekf-warm": "#aa4499",
+    "auto": "#ee3377",
+    "auto-order": "#999933",
+    "pem": "#88ccee",
+    "cmaes": "#ddcc77",
+    "subspace": "#777777",
+    "ea+pem": "#882255",
     "true-model": "#000000",
 }
-_SPARE = "#882255", "#999933", "#44aa99", "#cc6677", "#661100", "#6699cc", "#777777"
+_SPARE = "#44aa99", "#cc6677", "#661100", "#6699cc", "#cc3311", "#004488", "#997700", "#bbbbbb"
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:

@@ -30,8 +30,6 @@ TREND = Component(np.array([[1.0, 1], [0, 1]]), [1.0, 0.0], ["level_variance", "
 class Components(Family):
     """Each output gets its own components, noise, and regression on the inputs."""
 
-    default_optimizer: ClassVar[str] = "mle"
-
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
 

@@ -39,7 +39,6 @@ class Template(Family):
     """A linear model where a number is fixed, a name is free, and a repeated name is shared."""
 
     name: ClassVar[str] = "template"
-    default_optimizer: ClassVar[str] = "mle"
 
     F: Matrix
     H: Matrix

@@ -6,7 +6,7 @@ import numpy as np
 
 from kfcore.arrays import Array
 from kfcore.report.parts import Table
-from kfcore.report.results import Results, Row
+from kfcore.report.results import Absent, Case, Results, Row
 
 # Table 3 of the paper: min, mean and max MSE, and seconds.
 PUBLISHED = {
@@ -25,15 +25,11 @@ _PUBLISHED_COLUMNS = "published_min", "published_mean", "published_max", "publis
 
 
 def outcomes(row: Row) -> Array:
-    """The training MSE of each start if the optimizer numbers its starts, else of each repeat."""
-    return np.concatenate(
-        [
-            run.fit["start_losses"]
-            if len(run.fit.get("start_losses", ())) and run.objective == "mse"
-            else [run.mse("train")]
-            for run in row.runs
-        ]
-    )
+    """The training MSE of each start for EM, as in the paper, and otherwise of each repeat."""
+    settings = row.runs[0].provenance
+    if (settings.get("optimizer"), settings.get("objective")) != ("em", "mse"):
+        return row.mse("train")
+    return np.concatenate([run.fit["start_losses"] for run in row.runs])
 
 
 def _summary(row: Row) -> dict[str, Any]:
@@ -51,17 +47,44 @@ def _summary(row: Row) -> dict[str, Any]:
     }
 
 
+def _record(case: Case, row: Row) -> dict[str, Any]:
+    published = zip(_PUBLISHED_COLUMNS, PUBLISHED.get((case.name, row.name), ()), strict=False)
+    return {"case": case.name, "optimizer": row.name, **_summary(row), **dict(published)}
+
+
 def comparison(results: Results) -> Table:
-    records = [
-        {
-            "case": case.name,
-            "optimizer": row.name,
-            **_summary(row),
-            **dict(zip(_PUBLISHED_COLUMNS, PUBLISHED.get((case.name, row.name), ()), strict=False)),
-        }
-        for case in results.cases.values()
-        for row in case.rows.values()
-    ]
+    records = [_record(case, row) for case in results.cases.values() for row in case.rows.values()]
+    return Table("All cases and rows", "See Table 3.", records, on_page=False)
+
+
+def additions(results: Results) -> Table:
+    records = []
+    for case in results.cases.values():
+        rivals = [row.mse("train").min() for row in case.fitted_rows if not row.is_extra]
+        truth = case.rows["true-model"].runs[0].mse("test") if "true-model" in case.rows else np.nan
+        for row in (row for row in case.fitted_rows if row.is_extra):
+            found = _summary(row)
+            records.append(
+                {"case": case.name, "optimizer": row.name, "model": row.usual_model}
+                | {
+                    "min": found["min"],
+                    "min_over_table_3": found["min"] / min(rivals, default=np.nan),
+                }
+                | {"test_mse": found["test_mse"], "test_over_true": found["test_mse"] / truth}
+                | {"evaluations": found["evaluations"], "seconds": found["seconds"]}
+            )
+    if not records:
+        raise Absent("the experiment has no extra rows")
+    note = (
+        "Rows that the paper lacks. A ratio under 1 beats the best of Table 3 on the training "
+        "data. These rows are not held in the paper's box. A deeper optimum of an oversized model "
+        "can predict worse; auto-order picks the order by BIC."
+    )
+    return Table("Beyond the paper", note, records)
+
+
+def table3(results: Results) -> Table:
+    records = [_record(case, row) for case in results.cases.values() for row in case.faithful_rows]
     note = (
         "Min, mean and max are of the training MSE over runs. As in the paper, a run is a whole "
         "repeat for the EA and a single start for EM, so only min compares equal effort. Test MSE "

@@ -13,8 +13,9 @@ from kfcore.report.rbf_ar.measures import (
     noise_powers,
     paired_tests,
     seconds_as_published,
+    true_variance,
 )
-from kfcore.report.results import Case, Results, Row
+from kfcore.report.results import Absent, Case, Results, Row
 from kfcore.report.significance import LEVEL, diebold_mariano, variance_ratio
 
 # Tables I and II of the paper: training MSE, test MSE and R.
@@ -72,22 +73,46 @@ def comparison(results: Results) -> Table:
         for row in case.rows.values()
     ]
     note = f"{_ERRORS_NOTE} Noise power is the mean square of the noise in the test rows."
-    return Table("All cases and rows", note, records)
+    return Table("All cases and rows", note, records, on_page=False)
 
 
 def clean_errors(results: Results) -> Table:
     case = results.case("clean")
-    records = [_errors(case, row) | _published(case, row) for row in case.rows.values()]
+    records = [_errors(case, row) | _published(case, row) for row in case.faithful_rows]
     return Table("Table I. The clean series", _ERRORS_NOTE, records)
 
 
+def _over_noise(case: Case, row: Row) -> dict[str, Any]:
+    if not (row.runs and true_variance(case)):
+        return {}
+    ratios = row.mse("test") / noise_powers(case)[[run.draw for run in row.runs]]
+    return {"test_over_noise": np.median(ratios)}
+
+
+def additions(results: Results) -> Table:
+    records = [
+        {**_errors(case, row), "usual_model": row.usual_model, **_over_noise(case, row)}
+        | {"seconds": np.median(row.stored("seconds"))}
+        for case in results.cases.values()
+        for row in case.fitted_rows
+        if row.is_extra
+    ]
+    if not records:
+        raise Absent("the experiment has no extra rows")
+    note = (
+        "Rows that the paper lacks; columns as in Table II. auto-order chooses the lags, neurons "
+        "and shrinkage on the training rows, so it may use more than five lags. A model P,0,D is "
+        "linear."
+    )
+    return Table("Beyond the paper", note, records)
+
+
 def noisy_errors(results: Results) -> Table:
-    records = []
-    for case in map(results.case, NOISY):
-        for row in case.rows.values():
-            ratios = row.mse("test") / noise_powers(case)[[run.draw for run in row.runs]]
-            relative = {"test_over_noise": np.median(ratios)} if row.runs else {}
-            records.append(_errors(case, row) | relative | _published(case, row))
+    records = [
+        _errors(case, row) | _over_noise(case, row) | _published(case, row)
+        for case in map(results.case, NOISY)
+        for row in case.faithful_rows
+    ]
     note = (
         "As Table I. Test over noise is the frozen test MSE over the realised noise power of the "
         "same draw; a perfect predictor would score 1."
@@ -140,6 +165,7 @@ def times(results: Results) -> Table:
             "published_seconds": PUBLISHED_SECONDS.get(row.name),
         }
         for row in results.case("clean").fitted_rows
+        if not row.is_extra
     ]
     note = (
         "Medians on the clean series, for one core, without compilation. The paper times 100 "
@@ -155,5 +181,6 @@ TABLES = {
     "table2": noisy_errors,
     "table3": significance,
     "table4": times,
+    "additions": additions,
     "comparison": comparison,
 }

@@ -1,0 +1,73 @@
+"""Runs the Chandrasekhar kernels: one output, a stationary start, no gaps and no drift."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kfcore.arrays import Array
+from kfcore.kernels.chandrasekhar import DOUBTFUL, Tape, stationary_totals
+from kfcore.kernels.chandrasekhar_adjoint import stationary_gradients
+from kfcore.kernels.lanes import LANES
+from kfcore.kernels.packing import (
+    LARGEST_BLOCK_RECORD,
+    Values,
+    allocate,
+    pack,
+    pack_duals,
+    unpack,
+    unpack_duals,
+)
+from kfcore.kernels.terms import Terms
+
+
+class FastPath:
+    """Totals end with the flag DOUBTFUL."""
+
+    def __init__(self, terms: Terms, n: int, data: Sequence[tuple[Array, Array]]) -> None:
+        self._terms, self._n = terms, n
+        self._data = [(y[:, 0], known) for y, known in data]
+        self._times = max(3, *(len(y) + 1 for y, _ in data))
+        self._lanes = self._times * (3 * n + 4) * LANES.itemsize <= LARGEST_BLOCK_RECORD
+        self._tapes: dict[tuple[int, np.dtype], Tape] = {}
+
+    def _tape(self, times: int, like: Values) -> Tape:
+        key = times, like.dtype
+        if key not in self._tapes:
+            self._tapes[key] = Tape(
+                *(allocate((times, size), like) for size in [self._n] * 3 + [4])
+            )
+        return self._tapes[key]
+
+    def totals(self, X: Array) -> Array:
+        blocks, parts = pack(X), []
+        for y, known in self._data:
+            out = allocate((len(blocks), DOUBTFUL + 1), blocks)
+            stationary_totals(self._terms, blocks, y, known, self._tape(2, blocks), out)
+            parts.append(unpack(out, len(X)))
+        return sum(parts[1:], parts[0])
+
+    def gradients(self, X: Array, alpha: float, beta: float) -> tuple[Array, Array]:
+        """Totals, and the gradients of the sum of alpha v² + beta (v²/f + log f)."""
+        blocks, parts = pack(X) if self._lanes else X, []
+        for y, known in self._data:
+            out, tape = (
+                allocate((len(blocks), DOUBTFUL + 1 + X.shape[1]), blocks),
+                self._tape(self._times, blocks),
+            )
+            stationary_gradients(self._terms, blocks, y, known, tape, alpha, beta, out)
+            parts.append(unpack(out, len(X)))
+        results = sum(parts[1:], parts[0])
+        return results[:, : DOUBTFUL + 1], results[:, DOUBTFUL + 1 :]
+
+    def sensitivities(self, x: Array) -> tuple[Array, Array] | None:
+        """(v, f) for each row and their derivatives, or None if the candidate is doubtful."""
+        blocks, parts = pack_duals(x, np.eye(len(x))), []
+        tape, out = self._tape(self._times, blocks), allocate((1, DOUBTFUL + 1), blocks)
+        for y, known in self._data:
+            parts.append(allocate((len(blocks), len(y), 2), blocks))
+            for index in range(len(blocks)):
+                stationary_totals(self._terms, blocks[index : index + 1], y, known, tape, out)
+                parts[-1][index] = tape.scalars[: len(y), :2]
+            if unpack_duals(out, 1)[0][DOUBTFUL]:
+                return None
+        return unpack_duals(np.concatenate(parts, axis=1), len(x))

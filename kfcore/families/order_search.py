@@ -1,0 +1,99 @@
+"""Families whose order is chosen from the data. Each says which candidates to try."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from kfcore.arrays import Mask
+from kfcore.data.series import Panel, Series
+from kfcore.errors import InputError
+from kfcore.families.base import MAX_STATES, Family, Parameterization
+from kfcore.families.rbf_ar import RbfAr
+from kfcore.families.state_space import StateSpace
+
+_LAG_ORDERS = 0, 1, 2, 3, 5, 8, 12, 20, 30, 40, 60, 100, 200
+_NEURONS = (1, 1), (1, 2), (3, 2)  # (m, d)
+
+
+class OrderSearch(Family):
+    by: Literal["bic", "validation"] = "bic"
+    """The lowest BIC, or the lowest one-step error in rolling validation."""
+
+    @abstractmethod
+    def candidates(self, panel: Panel, scores: Mapping[str, float]) -> Iterator[Family]:
+        """`scores` fills, by spec, as the candidates are fitted. Lower is better."""
+
+    @abstractmethod
+    def most_candidates(self, panel: Panel) -> int: ...
+
+    def common_rows(self, panel: Panel) -> list[Mask] | None:
+        """The rows that every candidate predicts, if some predict more than others."""
+        return None
+
+    def bind(self, series: Panel) -> Parameterization:
+        raise InputError(f"{self.spec} stands for several models: pass it to kfcore.fit")
+
+
+class StateSpaceSearch(OrderSearch):
+    """ss:N for N = 1, 2, ..., until two orders in a row bring no gain."""
+
+    name: ClassVar[str] = "ss:auto"
+
+    max_order: int = Field(10, ge=1, le=MAX_STATES)
+    mean: bool = True
+    """Estimate the intercept d; otherwise it is zero."""
+
+    def candidates(self, panel: Panel, scores: Mapping[str, float]) -> Iterator[Family]:
+        for n in range(1, self.max_order + 1):
+            so_far = list(scores.values())
+            if len(so_far) > 2 and min(so_far[-2:]) >= min(so_far[:-2]):
+                return
+            yield StateSpace(n, mean=self.mean)
+
+    def most_candidates(self, panel: Panel) -> int:
+        return self.max_order
+
+
+class RbfArSearch(OrderSearch):
+    """Regularised autoregressions of growing order, then neurons on the best short and long one."""
+
+    name: ClassVar[str] = "rbf-ar:auto"
+
+    max_order: int = Field(40, ge=0, le=200)
+    """The most lags; also at most a tenth of the rows, and fewer if gaps would cost half of them."""
+
+    def _orders(self, panel: Panel) -> list[int]:
+        seen = sum(int(_complete(series, 0).sum()) for series in panel)
+        return [0] + [
+            p
+            for p in _LAG_ORDERS[1:]
+            if p <= min(self.max_order, seen / 10)
+            and 2 * sum(int(_complete(series, p).sum()) for series in panel) >= seen
+        ]
+
+    def candidates(self, panel: Panel, scores: Mapping[str, float]) -> Iterator[Family]:
+        linear = {p: RbfAr(p, 0, 1, regularize=True) for p in self._orders(panel)}
+        yield from linear.values()
+        # A linear model may need many lags to mimic what a neuron does with a few.
+        best = [
+            min((p for p in linear if p <= most), key=lambda p: scores.get(linear[p].spec, np.inf))
+            for most in (3, 12)
+        ]
+        for p in dict.fromkeys(max(1, p) for p in best):
+            yield from (RbfAr(p, m, d, regularize=True) for m, d in _NEURONS)
+
+    def most_candidates(self, panel: Panel) -> int:
+        return len(self._orders(panel)) + 2 * len(_NEURONS)
+
+    def common_rows(self, panel: Panel) -> list[Mask]:
+        return [_complete(series, max(2, *self._orders(panel))) for series in panel]
+
+
+def _complete(series: Series, lags: int) -> Mask:
+    """Which rows have their value and the `lags` before it."""
+    rows = np.arange(len(series))
+    last_gap = np.maximum.accumulate(np.where(np.isnan(series.y).any(axis=1), rows, -1))
+    return np.asarray(rows - last_gap > lags)

@@ -1,0 +1,134 @@
+"""Fits the candidates of an order search and keeps the best, on training data alone."""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kfcore.arrays import Mask, mean_square
+from kfcore.data.series import Panel
+from kfcore.errors import InputError
+from kfcore.estimators.prediction import one_step
+from kfcore.families.base import Family, check_fittable
+from kfcore.families.order_search import OrderSearch
+from kfcore.fitting.fit import Fit
+from kfcore.fitting.ledger import Trace
+from kfcore.fitting.optimizer import Status
+from kfcore.fitting.solving import Request, solve, stop_warning
+
+# Rolling validation trains on these shares of each series, and predicts up to the next share.
+_ORIGINS = 0.55, 0.7, 0.85, 1.0
+
+
+class _Session:
+    """Shares one budget, and one count, among many fits."""
+
+    def __init__(self, request: Request, fits: int) -> None:
+        self.request, self.evaluations, self.seconds = request, 0, 0.0
+        self.share = request.budget and max(1, request.budget // fits)
+        self.interrupted = False
+
+    def affords(self, fits: int) -> bool:
+        return self.evaluations + fits * (self.share or 0) <= (self.request.budget or math.inf)
+
+    def fit(self, panel: Panel, family: Family) -> Fit:
+        report, before = self.request.progress, self.evaluations
+        progress = report and (lambda evaluations, loss: report(before + evaluations, loss))
+        fit = solve(panel, family, replace(self.request, budget=self.share, progress=progress))
+        self.evaluations += fit.evaluations
+        self.seconds += fit.seconds
+        self.interrupted |= fit.status == Status.INTERRUPTED
+        return fit
+
+
+def select(panel: Panel, search: OrderSearch, request: Request) -> Fit:
+    check_fittable(panel)
+    each = len(_ORIGINS) if search.by == "validation" else 1
+    session = _Session(request, each * search.most_candidates(panel))
+    common = search.common_rows(panel)
+    scores: dict[str, float] = {}
+    fits, table, faults = {}, [], []
+    for family in search.candidates(panel, scores):
+        if not session.affords(each) or session.interrupted:
+            break
+        try:
+            fit = session.fit(panel, family)
+            row: dict[str, Any] = {"model": family.spec, "status": fit.status.value}
+            row |= {"degrees_of_freedom": fit.degrees_of_freedom, **_criteria(fit, common)}
+            if search.by == "validation":
+                row["validation_mse"] = _validate(session, panel, family, common)
+        except InputError as fault:
+            faults.append(fault)
+            table.append({"model": family.spec, "status": f"not fitted: {fault}"})
+            scores[family.spec] = math.inf
+            continue
+        except KeyboardInterrupt:
+            if not fits:
+                raise
+            session.interrupted = True
+            break
+        score = row["bic" if search.by == "bic" else "validation_mse"]
+        fits[family.spec], scores[family.spec] = fit, math.inf if math.isnan(score) else score
+        table.append(row)
+    if not fits:
+        raise faults[0] if faults else InputError(f"the budget is too small for {search.spec}")
+    chosen = min(fits, key=scores.__getitem__)
+    return _as_result(
+        fits[chosen], [row | {"chosen": row["model"] == chosen} for row in table], search, session
+    )
+
+
+def _criteria(fit: Fit, common: list[Mask] | None) -> dict[str, float]:
+    if common is None:
+        return {"loglik": fit.loglik, "bic": fit.bic}
+    pairs = zip(fit.series, common, strict=True)
+    errors = np.vstack([one_step(fit.model, series).errors[rows] for series, rows in pairs])
+    with np.errstate(divide="ignore"):
+        loglik = -len(errors) / 2 * float(np.log(2 * math.pi * mean_square(errors)) + 1)
+    return {
+        "loglik": loglik,
+        "bic": fit.degrees_of_freedom * math.log(len(errors) or 1) - 2 * loglik,
+    }
+
+
+def _validate(session: _Session, panel: Panel, family: Family, common: list[Mask] | None) -> float:
+    errors = []
+    for start, end in itertools.pairwise(_ORIGINS):
+        if session.interrupted:
+            return math.nan
+        fit = session.fit(tuple(s[: math.ceil(start * len(s))] for s in panel), family)
+        for index, series in enumerate(panel):
+            rows = slice(math.ceil(start * len(series)), math.ceil(end * len(series)))
+            found = one_step(fit.model, series).errors[rows]
+            errors.append(found if common is None else found[common[index][rows]])
+    return mean_square(np.vstack(errors))
+
+
+def _as_result(
+    fit: Fit, table: list[dict[str, Any]], search: OrderSearch, session: _Session
+) -> Fit:
+    """The chosen fit, charged for the whole search."""
+    evaluations, seconds = session.evaluations, session.seconds
+    trace = fit.trace
+    fit = replace(
+        fit,
+        evaluations=evaluations,
+        seconds=seconds,
+        trace=Trace(
+            trace.evaluations + evaluations - fit.evaluations,
+            trace.seconds + seconds - fit.seconds,
+            trace.loss,
+        ),
+        candidates=table,
+        provenance=fit.provenance
+        | {
+            "budget": session.request.budget,
+            "search": {"model": search.spec, **search.model_dump()},
+        },
+    )
+    if session.interrupted:
+        warning = stop_warning(search.spec, Status.INTERRUPTED)
+        return replace(fit, status=Status.INTERRUPTED, warning=warning)
+    return fit

@@ -1,0 +1,130 @@
+"""Runs one optimizer on one problem and scores what it found."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from kfcore.data.series import Panel, data_hash, stacked
+from kfcore.errors import Declined, InputError
+from kfcore.families.base import Family, Objective, judge
+from kfcore.fitting.fit import Fit
+from kfcore.fitting.ledger import BudgetSpent, Progress
+from kfcore.fitting.optimizer import Optimizer, Status
+from kfcore.fitting.problem import Problem, check_settings
+from kfcore.fitting.registry import Registry
+from kfcore.options import Options
+from kfcore.store.provenance import package_versions
+
+_WHY_NOT_CONVERGED = {
+    Status.BUDGET: "it spent its budget",
+    Status.ITERATIONS: "it reached its limit of iterations",
+    Status.STALLED: "it could make no more progress",
+    Status.INTERRUPTED: "it was interrupted",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to fit, whatever the data and the family."""
+
+    optimizer: Optimizer
+    options: Options
+    objective: Objective
+    budget: int | None
+    seed: int
+    registry: Registry
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise InputError(f"seed must be a whole number of at least 0, not {self.seed!r}")
+        check_settings(self.objective, self.budget)
+
+
+def stop_warning(name: str, status: Status) -> str:
+    if status not in _WHY_NOT_CONVERGED:
+        return ""
+    return f"{name} did not converge: {_WHY_NOT_CONVERGED[status]}. This is its best fit so far."
+
+
+def solve(panel: Panel, family: Family, request: Request) -> Fit:
+    optimizer, options, registry, seed = (
+        request.optimizer,
+        request.options,
+        request.registry,
+        request.seed,
+    )
+    problem = Problem(panel, family, request.objective, request.budget or optimizer.default_budget)
+    problem._registry, problem._ledger.progress = registry, request.progress
+    provenance = {
+        "model": problem.family.spec,
+        "family": problem.family.name,
+        "family_options": problem.family.model_dump(mode="json"),
+        "optimizer": optimizer.name,
+        "options": options.model_dump(mode="json"),
+        "objective": problem.objective,
+        "budget": problem.remaining if problem.limited else None,
+        "seed": int(seed),
+        "data_hash": data_hash(problem._space.series),
+        "packages": dict(package_versions()),
+        "plugins": registry.versions(optimizer, options),
+    }
+    for name in provenance["plugins"]:
+        used = optimizer if name == optimizer.name else registry.lookup("optimizer", name).item
+        for module in used.requires:
+            import_module(module)
+    problem._ledger.start_clock()
+    try:
+        status = optimizer.run(problem, options, np.random.default_rng(seed))
+    except BudgetSpent:
+        status = Status.BUDGET
+    except Declined as reason:
+        raise Declined(f"{optimizer.name} declines: {reason}") from None
+    except KeyboardInterrupt:
+        if problem._ledger.answer is None:
+            raise
+        status = Status.INTERRUPTED
+    if not isinstance(status, Status):
+        raise InputError(f"{optimizer.name} returned {status!r}; run must return a kfcore.Status")
+    return _scored(problem, status, provenance)
+
+
+def _scored(problem: Problem, status: Status, provenance: dict[str, Any]) -> Fit:
+    space, ledger, name = problem._space, problem._ledger, provenance["optimizer"]
+    trace = ledger.trace()
+    if ledger.answer is None:
+        raise InputError(f"{name} found no valid model in {ledger.evaluations} evaluations")
+    x, tracker = ledger.answer
+    x, freedom = space.finish(x, problem.objective)
+    model = space.model(x)
+    mse, loglik, observations = judge(model, space.series)
+    warning = stop_warning(name, status)
+    exact = mse < 1e-22 * np.nanvar(stacked(space.series)[0], axis=0).min()
+    reason = "the model reproduces the data exactly" if exact else space.degeneracy(x)
+    if reason and status != Status.INTERRUPTED:
+        status = Status.DEGENERATE
+        warning = f"The likelihood has no maximum, so loglik, AIC and BIC mean nothing: {reason}."
+    return Fit(
+        model=model,
+        loglik=loglik,
+        mse=mse,
+        status=status,
+        evaluations=ledger.evaluations,
+        seconds=float(trace.seconds[-1]),
+        degrees_of_freedom=freedom,
+        observations=observations,
+        params=space.params(x),
+        x=x,
+        trace=trace,
+        history={name: np.array(curve) for name, curve in ledger.history.items()},
+        start_losses=np.array([loss for _, loss in sorted(ledger.start_losses.items())]),
+        tracker=tracker,
+        series=space.series,
+        holdout=0,
+        candidates=[],
+        warning=warning,
+        provenance=provenance,
+        _errors_from=problem.family,
+    )

@@ -1,0 +1,111 @@
+"""The default: informed starts and a scored spread of others, raced and then polished."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+import kfcore
+
+RUNNERS = 16  # one block of SIMD lanes
+INFORMED = 3  # leading starts of the first race, which run whatever they score
+SCREENED = 4  # candidates scored for each runner
+LEAST_PER_RUNNER = 60  # evaluations; a small budget gets fewer runners, not shorter runs
+CLOSE = 0.5  # in log-likelihood: a runner this near the leader stays in the early cuts
+POLISH = 3000  # most gradients for a finalist
+
+Result = tuple[float, kfcore.Status]
+"""A loss on the scale of minus a log-likelihood, and how its search ended."""
+
+
+class Auto(kfcore.Optimizer):
+    """Races local searches from informed and screened starts, then polishes. Any family."""
+
+    name = "auto"
+    default_budget = None
+
+    class Options(kfcore.Options):
+        races: int | None = Field(None, ge=1)
+        """Null makes one race without a budget, and races until it is spent with one."""
+        tolerance: float = Field(1e-6, ge=1e-12)
+        """A search has converged when steps gain, and promise, less log-likelihood than this."""
+
+    def uses(self, options: Options) -> list[str]:
+        return ["snpom"]
+
+    def run(
+        self, problem: kfcore.Problem, options: Options, rng: np.random.Generator
+    ) -> kfcore.Status:
+        race = race_by_descent
+        if isinstance(problem.family, kfcore.RbfAr):
+            if problem.family.m == 0:
+                return problem.delegate("snpom", rng)[1]  # least squares
+            race = race_by_projection
+        races = options.races or (math.inf if problem.limited else 1)
+        results: list[Result] = []
+        while len(results) < races and problem.remaining:
+            count = min(2 if problem.costly else RUNNERS, problem.remaining // LEAST_PER_RUNNER)
+            results.append(race(problem, max(1, count), not results, options.tolerance, rng))
+        lowest, status = min(results)
+        ties = [ended for loss, ended in results if loss <= lowest + 100 * options.tolerance]
+        return kfcore.Status.CONVERGED if kfcore.Status.CONVERGED in ties else status
+
+
+def race_by_descent(
+    problem: kfcore.Problem, count: int, first: bool, tolerance: float, rng: np.random.Generator
+) -> Result:
+    """BFGS on the likelihood, whose gradient is cheap, with the field halved at intervals."""
+    informed, spread = np.split(problem.starts(INFORMED + SCREENED * count, rng), [INFORMED])
+    X = informed[: count if first else 0]
+    if len(X) < count:
+        spread = spread[: max(1, problem.remaining // 4)]
+        X = np.vstack([X, spread[np.argsort(problem.evaluate(spread))]])[:count]
+    descent = problem.descent(X, "loglik", tolerance)
+    stage = 10 + round(2 * math.sqrt(problem.size))
+    for survivors, margin in (8, CLOSE), (4, CLOSE), (2, 0):
+        descent.run(stage)
+        ranked = np.sort(descent.losses)
+        descent.drop(descent.losses > max(ranked[:survivors][-1], ranked[0] + margin))
+    for _ in range(POLISH // stage):
+        if not descent.running[descent.losses.argmin()] or not descent.run(stage):
+            break
+    if problem.objective == "mse":
+        finalists = list(descent.X[np.argsort(descent.losses)[:1]])
+        if problem.best is not None and first:
+            finalists.append(problem.best)
+        descent = problem.descent(finalists, tolerance=tolerance)
+        descent.run(POLISH)
+    return descent.losses.min(), descent.status
+
+
+def race_by_projection(
+    problem: kfcore.Problem, count: int, first: bool, tolerance: float, rng: np.random.Generator
+) -> Result:
+    """Short SNPOM runs from the best of many placements of the centres; the best two go on."""
+    rbf = problem.rbf_ar()
+
+    def scored(shape: np.ndarray) -> tuple[float, np.ndarray]:
+        projection = rbf.project(shape)
+        squares = max(float(projection.residuals @ projection.residuals), 1e-300)
+        return len(projection.residuals) / 2 * math.log(squares), projection.x
+
+    def refine(x: np.ndarray, iterations: int) -> tuple[float, np.ndarray, kfcore.Status]:
+        if problem.remaining < 2:
+            return math.inf, x, kfcore.Status.BUDGET
+        options = {"max_iterations": iterations, "tolerance": tolerance / 10}
+        found, status = problem.delegate("snpom", rng, problem.remaining - 1, options, x)
+        return *scored((x if found is None else found)[rbf.weight_count :]), status
+
+    spread = [scored(rbf.draw_shape(rng)) for _ in range(min(2 * count, problem.remaining))]
+    X = [x for _, x in sorted(spread, key=lambda pair: pair[0])]
+    if first and problem.initial is not None:
+        X.insert(0, problem.initial)
+    heats = sorted((refine(x, 12) for x in X[: -(-count // 3)]), key=lambda heat: heat[0])
+    finals = [refine(x, 200) for _, x, _ in heats[:2]]
+    loss, _, status = min(finals, key=lambda final: final[0])
+    return min(loss, heats[0][0]), status
+
+
+@kfcore.hookimpl
+def kfcore_optimizers() -> list[kfcore.Optimizer]:
+    return [Auto()]
