@@ -17,8 +17,8 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: $(READY)
-	$(BIN)/python benchmarks/evaluate.py
-	$(BIN)/python benchmarks/startup.py
+	$(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --editable ".[bench]"
+	set -e; for name in evaluate startup arima peers; do $(BIN)/python benchmarks/$$name.py; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -4,6 +4,7 @@ import statsmodels.api as sm
 
 from kfcore.report import significance, style, tables
 from kfcore.report.ea_vs_em.claims import lowest_error
+from kfcore.report.optimizers.contest import Contest, mean_with_interval
 from kfcore.report.parts import Table, Verdict
 from kfcore.report.rbf_ar.claims import ekf_needs_R
 from kfcore.report.results import Case, Results, Row, Run
@@ -69,3 +70,29 @@ def test_colours_are_distinct_and_follow_the_name():
     many = style.colours(["ea", "em", "mine", "yours", "theirs"])
     assert len(set(many.values())) == 5
     assert many["em"] == style.colours(["em"])["em"]
+
+
+def test_a_contest_ranks_and_times_by_the_traces():
+    def row(name, *traces):
+        fits = [
+            {
+                "trace": {"evaluations": np.array([1, 10, 100]), "loss": np.array(losses)},
+                "provenance": '{"objective": "loglik"}',
+            }
+            for losses in traces
+        ]
+        runs = [
+            Run(i, {"test": np.array([fit["trace"]["loss"][-1]])}, fit)
+            for i, fit in enumerate(fits)
+        ]
+        return Row(name, runs, False, None)
+
+    rows = (
+        row("quick", [9, 5.05, 5.05], [9, 3, 3]),
+        row("slow", [9, 8, 5], [9, 8, 3.001]),
+        row("declined"),
+    )
+    contest = Contest(Results({}, {"a": Case("a", {}, [{}] * 2, 1, {r.name: r for r in rows})}))
+    assert contest.cost_to_solve("evaluations", 0.1).tolist() == [[10, 100, np.inf]] * 2
+    assert contest.ranks("gap").tolist() == [[2, 1, 3], [1.5, 1.5, 3]]
+    assert mean_with_interval(contest.ranks("gap"))[:, 0].tolist() == [1.75, 1.5, 2]

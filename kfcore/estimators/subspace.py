@@ -99,7 +99,7 @@ def realizations(parts: Sequence[Array], m: int, n: int, horizon: int) -> list[R
 
 
 def horizons(lengths: Sequence[int], m: int, k: int, n: int) -> list[int]:
-    """Horizons worth trying, the most reliable first; none if the series are too short for the order."""
+    """Horizons worth trying, the most reliable first; none if the series are too short."""
     shortest = -(-n // m)
 
     def affordable(horizon: int) -> bool:

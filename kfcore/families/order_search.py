@@ -63,7 +63,7 @@ class RbfArSearch(OrderSearch):
     name: ClassVar[str] = "rbf-ar:auto"
 
     max_order: int = Field(40, ge=0, le=200)
-    """The most lags; also at most a tenth of the rows, and fewer if gaps would cost half of them."""
+    """The most lags; at most a tenth of the rows, and fewer if gaps would cost half of them."""
 
     def _orders(self, panel: Panel) -> list[int]:
         seen = sum(int(_complete(series, 0).sum()) for series in panel)

@@ -49,7 +49,8 @@ def select(panel: Panel, search: OrderSearch, request: Request) -> Fit:
     session = _Session(request, each * search.most_candidates(panel))
     common = search.common_rows(panel)
     scores: dict[str, float] = {}
-    fits, table, faults = {}, [], []
+    fits: dict[str, Fit] = {}
+    table, faults = [], []
     for family in search.candidates(panel, scores):
         if not session.affords(each) or session.interrupted:
             break

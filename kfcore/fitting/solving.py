@@ -58,7 +58,7 @@ def solve(panel: Panel, family: Family, request: Request) -> Fit:
     )
     problem = Problem(panel, family, request.objective, request.budget or optimizer.default_budget)
     problem._registry, problem._ledger.progress = registry, request.progress
-    provenance = {
+    provenance: dict[str, Any] = {
         "model": problem.family.spec,
         "family": problem.family.name,
         "family_options": problem.family.model_dump(mode="json"),
