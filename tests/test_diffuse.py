@@ -40,7 +40,8 @@ def flat_prior(model, y, u):
         {"n": 3, "m": 1, "k": 1},
         {"n": 3, "m": 2, "gaps": 0.3},
         {"n": 4, "m": 2, "k": 1, "gaps": 0.2, "varying": "FHQRcD"},
-        {"n": 3, "m": 2, "gaps": 0.2, "diffuse": [True, False, True]},
+        {"n": 3, "m": 2, "diffuse": [True, False, True]},
+        {"n": 2, "m": 2, "gaps": 0.2, "F": [[1, 0.4], [0, 0.5]], "diffuse": [True, False]},
         {"n": 2, "m": 2, "F": TREND["F"], "H": [[1, 0], [2, 0]]},
         {"n": 2, "m": 1, "T": 2, "varying": "H"},
     ],
@@ -50,7 +51,11 @@ def test_exact_diffuse_start_matches_a_flat_prior(case):
     model, y, u = random_case(1, **{"T": 14, "diffuse": True} | case)
     mean, cov, loglik = flat_prior(model, y, u)
     filtered, smoothed = kfcore.filter(model, y, u), kfcore.smooth(model, y, u)
-    assert_close(smoothed.loglik, loglik)
+    # The states are diffuse at the first observation, so empty rows before it add nothing.
+    empty = np.isnan(y).all(axis=1).argmin()
+    among = np.ix_(model.diffuse, model.diffuse)
+    volume = sum(np.linalg.slogdet(F[among])[1] for F in unrolled(model, len(y), u)[0][:empty])
+    assert_close(smoothed.loglik, loglik + volume)
     assert_close(smoothed.mean, mean)
     assert_close(smoothed.cov, [cov[t, :, t] for t in range(len(y))])
     assert_close(smoothed.lag_cov, [cov[t + 1, :, t] for t in range(len(y) - 1)])
@@ -68,9 +73,9 @@ def test_nile_has_the_likelihood_that_kfas_publishes():
 def test_what_is_still_unknown_has_infinite_variance_and_no_prediction():
     model = kfcore.LinearGaussian(**TREND, diffuse=True)
     filtered = kfcore.filter(model, [1, 3, 4])
-    np.testing.assert_array_equal(filtered.innovations[:, 0], [np.nan, np.nan, -1])
-    np.testing.assert_array_equal(filtered.cov[0], [[1, 0], [0, np.inf]])
-    assert np.diag(kfcore.smooth(model, [1, np.nan]).cov[0]).tolist() == [1, np.inf]
+    np.testing.assert_allclose(filtered.innovations[:, 0], [np.nan, np.nan, -1])
+    np.testing.assert_allclose(filtered.cov[0], [[1, np.nan], [np.nan, np.inf]])
+    assert np.diag(kfcore.smooth(model, [1, np.nan]).cov[0]) == pytest.approx([1, np.inf])
 
 
 def test_the_other_states_start_stationary():
@@ -97,3 +102,66 @@ def test_mending_is_exact_when_the_prediction_is_singular():
     model, y = kfcore.LinearGaussian(**parts), np.random.default_rng(1).standard_normal(12)
     assert_close(kfcore.smooth(model, y).cov, dense(model, y).cov)
     assert_close(kfcore.smooth(model, y).mean, dense(model, y).mean)
+
+
+def waves(period, harmonics):
+    angles = 2 * np.pi * np.arange(1, harmonics + 1) / period
+    turns = [[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] for a in angles]
+    return block_diag(TREND["F"], *turns), np.array([[1.0, 0] * (harmonics + 1)])
+
+
+@pytest.mark.parametrize(
+    ("F", "H"),
+    [
+        waves(24, 3),
+        waves(52, 4),
+        waves(365, 3),
+        (np.eye(2), np.stack([np.ones(800), 1.7e9 + 86400 * np.arange(800)], 1)[:, None]),
+        (np.eye(2), np.stack([np.ones(800), 2000 + np.arange(800) / 365], 1)[:, None]),
+    ],
+)
+def test_states_that_the_first_rows_barely_tell_apart_match_least_squares(F, H):
+    y, n = np.random.default_rng(0).standard_normal(800), len(F)
+    model = kfcore.LinearGaussian(F, H, np.zeros((n, n)), 1, diffuse=True)
+    design = np.array(
+        [h[0] @ np.linalg.matrix_power(F, t) for t, h in enumerate(np.broadcast_to(H, (800, 1, n)))]
+    )
+    orthogonal, triangle = np.linalg.qr(design)
+    factor, residuals = np.linalg.inv(triangle), y - orthogonal @ (orthogonal.T @ y)
+    loglik = (
+        -((800 - n) * np.log(2 * np.pi) + residuals @ residuals) / 2
+        - np.linalg.slogdet(triangle)[1]
+    )
+    smoothed = kfcore.smooth(model, y)
+    assert smoothed.loglik == pytest.approx(loglik, rel=1e-9)
+    np.testing.assert_allclose(smoothed.mean[0], factor @ orthogonal.T @ y, rtol=1e-7)
+    np.testing.assert_allclose(np.diag(smoothed.cov[0]), (factor**2).sum(1), rtol=1e-7)
+    assert_close(kfcore.filter(model, y).mean[-1], smoothed.mean[-1])
+
+
+def test_filtered_moments_are_the_smoothed_ones_of_the_rows_so_far():
+    model, y, u = random_case(3, n=3, m=2, k=1, gaps=0.2, diffuse=True)
+    filtered = kfcore.filter(model, y, u)
+    for t in range(5, 12):
+        mean, cov, _ = flat_prior(model, y[: t + 1], u[: t + 1])
+        assert_close(filtered.mean[t], mean[t])
+        assert_close(filtered.cov[t], cov[t, :, t])
+        predicted = model.F @ cov[t, :, t] @ model.F.T + model.Q
+        assert_close(filtered.innovation_cov[t + 1], model.H @ predicted @ model.H.T + model.R)
+
+
+@pytest.mark.parametrize("empty", [1, 3, 600])
+def test_empty_rows_before_a_diffuse_start_change_no_fit(empty):
+    template = {"F": [["a"]], "H": [[1]], "Q": [["q"]], "R": [["r"]], "d": ["m"], "init": "diffuse"}
+    y = nile.load().data.volume.to_numpy()
+    plain, padded = (kfcore.fit(np.append([np.nan] * rows, y), template) for rows in (0, empty))
+    assert padded.loglik == pytest.approx(plain.loglik, abs=1e-5)
+
+
+def test_exact_observations_of_an_integrated_random_walk():
+    y = np.random.default_rng(0).standard_normal(30).cumsum().cumsum()
+    model = kfcore.LinearGaussian(TREND["F"], TREND["H"], np.diag([0, 1]), 0, diffuse=True)
+    shocks = np.diff(y, 2)
+    assert kfcore.filter(model, y).loglik == pytest.approx(
+        -(28 * np.log(2 * np.pi) + shocks @ shocks) / 2
+    )

@@ -203,3 +203,26 @@ def test_pandas_faults_are_named():
         kfcore.fit(frame.flow, "local-level", u=frame.flow[::-1])
     with pytest.warns(kfcore.FitWarning, match="evenly spaced"):
         kfcore.fit(frame.flow.drop([5, 6]), "local-level")
+
+
+def test_an_effect_that_the_trend_absorbs_is_not_identified():
+    summary = kfcore.fit(NILE, "local-trend", u=np.arange(100.0)).summary()
+    assert summary["param_remarks"]["effect[u]"] == "not identified"
+
+
+def test_future_inputs_are_matched_by_name_and_date():
+    dates = pd.date_range("2010-01-01", periods=102, freq="MS")
+    u = pd.DataFrame(np.random.default_rng(0).normal(size=(102, 2)), dates, ["price", "promo"])
+    fit = kfcore.fit(NILE + 300 * u.price[:100], "local-level", u=u[:100])
+    shuffled = u[100:][["promo", "price"]].rename(columns=str.upper)
+    np.testing.assert_array_equal(
+        fit.forecast(2, shuffled).mean, fit.forecast(2, u[100:].to_numpy()).mean
+    )
+    with pytest.raises(kfcore.InputError, match="lacks the input 'promo'"):
+        fit.forecast(2, u[100:].rename(columns={"promo": "sale"}))
+    with pytest.raises(
+        kfcore.InputError, match="row for 2010-01-01 where the forecast's is for 2018-05"
+    ):
+        fit.forecast(2, u[:2])
+    with pytest.raises(kfcore.InputError, match="different orders"):
+        kfcore.fit([u, shuffled], "local-level")

@@ -214,7 +214,7 @@ def test_an_unbounded_likelihood_is_reported():
     [
         ({"H": [[1]]}, "H must be a list of rows, 2 outputs by 1 states, and is 1 by 1"),
         ({"R": [["a", "b"], ["c"]]}, "R must be a list of rows"),
-        ({"F": 1}, "F: write a matrix as a list of rows"),
+        ({"F": {"a": 1}}, "F: write a matrix as a list of rows"),
         ({"R": [["a", "b"], ["c", "d"]]}, "R must be symmetric"),
         ({"R": [[1, 2], [2, 1]]}, "R is not positive semidefinite"),
         ({"R": [[0, "b"], ["b", "d"]]}, "R is not positive semidefinite"),
@@ -249,3 +249,26 @@ def test_bad_templates_are_refused(change, message):
 def test_impossible_fits_are_refused(y, spec, message):
     with pytest.raises(kfcore.InputError, match=message):
         kfcore.fit(y, spec)
+
+
+def test_diffuse_states_that_merge_are_reported():
+    template = {
+        "F": [[1, 0], [0, "a"]],
+        "H": [[1, 1]],
+        "Q": "diagonal",
+        "R": "full",
+        "init": "diffuse",
+    }
+    with pytest.warns(kfcore.FitWarning, match="impossible to tell apart"):
+        assert kfcore.fit(NILE, template, "mle").status == "degenerate"
+
+
+def test_a_diffuse_state_that_shows_through_a_free_entry_is_accepted():
+    template = AR2 | {"init": "diffuse", "R": 0}
+    assert kfcore.fit(SUNSPOTS, template, "mle").params["a"] == pytest.approx(1.39, abs=0.02)
+
+
+def test_em_ignores_the_offset_of_an_input():
+    u = np.random.default_rng(0).standard_normal(100)
+    celsius, kelvin = (kfcore.fit(NILE + 50 * u, "local-level", "em", u=u + c) for c in (0, 273.15))
+    assert kelvin.params == pytest.approx(celsius.params, rel=1e-4)

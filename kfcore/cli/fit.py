@@ -51,6 +51,8 @@ def fit(
     from kfcore.fitting import run
 
     check_plot_file(plot)
+    if out and plot and out.resolve() == plot.resolve():
+        raise InputError("--out and --plot name the same file")
     for target in filter(None, (out, plot)):
         _check_target(target, files)
     series = [read_series(file, y, u, **reading) for file in files]

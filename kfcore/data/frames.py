@@ -41,6 +41,8 @@ def _time(index: Any) -> NDArray[Any] | None:
 
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy()
     if index.dtype.kind not in "iuf" or index.equals(pd.RangeIndex(len(index))):

@@ -1,6 +1,7 @@
 """A time series with its inputs, checked once on the way in."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from kfcore.arrays import Array, real_array
 from kfcore.data.frames import from_pandas, is_pandas
-from kfcore.data.time_axis import future_times
-from kfcore.errors import InputError
+from kfcore.data.time_axis import format_times, future_times
+from kfcore.errors import FitWarning, InputError
 
 
 class Series:
@@ -139,11 +140,36 @@ def as_panel(y: Any, u: Any = None) -> Panel:
             f"the series differ in their numbers of (outputs, inputs): {sorted(widths)}"
         )
     for labels in [series.names for series in panel], [series.input_names for series in panel]:
-        if any(names != labels[0] and set(names) == set(labels[0]) for names in labels):
-            raise InputError(
-                f"the series have the columns {', '.join(labels[0])} in different orders"
-            )
+        first = _folded(labels[0])
+        for names in labels:
+            if any(
+                name in first and name != own
+                for name, own in zip(_folded(names), first, strict=True)
+            ):
+                raise InputError(
+                    f"the series' columns are in different orders: {labels[0]} and {names}"
+                )
     return panel
+
+
+def _folded(names: Sequence[str]) -> list[str]:
+    return [name.strip().casefold() for name in names]
+
+
+def check_input_times(given: NDArray[Any] | None, expected: NDArray[Any] | None) -> None:
+    """Dated inputs of a forecast must be those of its rows."""
+    if given is None or expected is None or len(given) != len(expected):
+        return
+    if (given.dtype.kind == "M") != (expected.dtype.kind == "M"):
+        return
+    wrong = given != expected if given.dtype.kind == "M" else ~np.isclose(given, expected, 1e-6, 0)
+    # Holidays are left out of business days, so only a first row that is too early is an error.
+    if wrong.any():
+        own, due = (format_times(times)[wrong.argmax()] for times in (given, expected))
+        message = f"the inputs have a row for {own} where the forecast's is for {due}"
+        if wrong[0] and given[0] < expected[0]:
+            raise InputError(message)
+        warnings.warn(message, FitWarning, stacklevel=4)
 
 
 def continued(series: Series, steps: int, u: Any) -> tuple[Series, NDArray[Any] | None]:
@@ -153,16 +179,22 @@ def continued(series: Series, steps: int, u: Any) -> tuple[Series, NDArray[Any] 
         raise InputError(
             f"a forecast needs the next {steps} values of the inputs {', '.join(names)}"
         )
+    times = future_times(series.time, steps)
     if is_pandas(u):
-        u, labels, _ = from_pandas(u, "u")
-        if labels and set(names) <= set(labels):
-            u = u[:, [labels.index(name) for name in names]]
+        u, labels, given_times = from_pandas(u, "u")
+        check_input_times(given_times, times)
+        if labels and names != _names(None, len(names), "u"):
+            folded = _folded(labels)
+            for name, key in zip(names, _folded(names), strict=True):
+                if key not in folded:
+                    raise InputError(f"u lacks the input {name!r}; it has {', '.join(labels)}")
+            u = u[:, [folded.index(key) for key in _folded(names)]]
     future = checked_inputs(u, steps)
     if future.shape[1] != len(names):
         raise InputError(f"the model has {len(names)} inputs but u has {future.shape[1]} columns")
     y = np.vstack([series.y, np.full((steps, series.y.shape[1]), np.nan)])
     inputs = np.vstack([regressors(series)[:, :-1], future])
-    return Series(y, inputs), future_times(series.time, steps)
+    return Series(y, inputs), times
 
 
 def regressors(series: Series) -> Array:

@@ -58,8 +58,10 @@ def fill_outputs(model: LinearGaussian, series: Series) -> tuple[Array, Array]:
         noise = np.diag(R[np.ix_(gone, gone)] - gain @ R[np.ix_(~gone, gone)])
         seen_noise = (series.y - signal)[np.ix_(rows, ~gone)]
         mean[np.ix_(rows, gone)] = signal[np.ix_(rows, gone)] + seen_noise @ gain.T
-        spread = np.einsum("in,tnk,ik->ti", loading, smoothed.cov[rows], loading)
-        variance[np.ix_(rows, gone)] = np.where(np.isnan(spread), np.inf, spread) + noise
+        cov = smoothed.cov[rows]
+        spread = np.einsum("in,tnk,ik->ti", loading, np.where(np.isfinite(cov), cov, 0), loading)
+        unknown = np.isinf(np.diagonal(cov, axis1=1, axis2=2)) @ (loading != 0).T
+        variance[np.ix_(rows, gone)] = np.where(unknown, np.inf, spread + noise)
     return mean, variance
 
 

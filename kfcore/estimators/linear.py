@@ -6,17 +6,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array, apply, covariance_factor, generalized_inverse
+from kfcore.arrays import Array, Mask, apply, covariance_factor, transposed
 from kfcore.data.series import Series, as_series, checked_inputs, regressors
 from kfcore.errors import InputError, unknown_name
-from kfcore.estimators.diffuse import diffuse_backward, diffuse_forward, with_infinities
+from kfcore.estimators.diffuse import DiffuseStart, with_footing
 from kfcore.estimators.model import LinearGaussian, as_system
-from kfcore.estimators.passes import backward, forward, loglik_from
-from kfcore.kernels.kalman import System
+from kfcore.estimators.passes import backward, forward, loglik_from, new_adjoints
+from kfcore.estimators.smoothing import BackwardSteps, Smoothed
+from kfcore.kernels.kalman import SPENT, System
 from kfcore.kernels.simulation import propagate
-from kfcore.kernels.smoother import Adjoints
-
-_SHRINKAGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,17 +26,6 @@ class Filtered:
     innovations: Array
     """One-step prediction errors (T, m); NaN where y is missing or the prediction is diffuse."""
     innovation_cov: Array
-    loglik: float
-
-
-@dataclass(frozen=True)
-class Smoothed:
-    """The state at each time, given all rows."""
-
-    mean: Array
-    cov: Array
-    lag_cov: Array
-    """(T - 1, n, n); entry t is Cov(x[t+1], x[t])."""
     loglik: float
 
 
@@ -57,28 +44,51 @@ def filter(
     """Run the Kalman filter over y, of shape (T,) or (T, m). NaN is missing."""
     if form != "standard":
         raise InputError(unknown_name("form", form, ["standard"]))
-    return _Run(model, as_series(y, u)).filtered
+    run = _Run(model, as_series(y, u), in_place=True)
+    steps = run.steps
+    if run.start:
+        first, loads = run.start.first, run.system.observation[..., : model.states] != 0
+        _mark_unknown(steps.cov[:first], model.diffuse)
+        _mark_unknown(steps.innovation_cov[:first], (loads @ model.diffuse)[:first])
+    return Filtered(steps.mean, steps.cov, steps.innovations, steps.innovation_cov, run.loglik)
 
 
 def smooth(model: LinearGaussian, y: Series | ArrayLike, u: ArrayLike | None = None) -> Smoothed:
     """Run the fixed-interval smoother over y, of shape (T,) or (T, m). NaN is missing."""
-    run = _Run(model, as_series(y, u))
-    first = len(run.phase.rows)
-    later, steps = backward(run.rest, run.known[first:], run.steps, with_states=True, keep=True)
-    later = Adjoints(*(part[None] for part in later))
-    _, early = diffuse_backward(run.stack, run.phase, run.known, later, with_states=True)
-    mean, cov, pull = (_joined([step[i] for step in early], steps[i]) for i in range(3))
-    with np.errstate(invalid="ignore"):  # a state that no row resolves has infinite variance
-        lag_cov = (model.F @ cov - model.Q @ pull)[:-1]
-    smoothed = Smoothed(mean, cov, lag_cov, run.filtered.loglik)
-    _mend_cancellation(smoothed, run, first)
+    run = _Run(model, as_series(y, u), in_place=False)
+    adjoints, no_Q = new_adjoints(run.system), np.zeros((model.states, model.states), bool)
+    spread = run.start.smooth(run.steps, adjoints, no_Q, True)[0] if run.start else None
+    mean, cov, pull = backward(run.system, run.known, run.steps, adjoints, True, keep=True)
+    smoothed = Smoothed(mean, cov, (model.F @ cov - model.Q @ pull)[:-1], run.loglik)
+    redo = BackwardSteps(smoothed, run.system, run.steps, run.known)
+    redo.mend_cancellation()
+    if run.start and spread is not None:
+        cov += spread @ transposed(spread)
+        smoothed.lag_cov[...] += spread[1:] @ transposed(spread[:-1])
+        unknown, first = np.zeros(mean.shape, bool), min(run.start.first, len(mean) - 1)
+        if run.spent < model.diffuse.sum():
+            loose = np.abs(run.start.smooth(run.steps, adjoints, no_Q, True, unknown_part=True)[0])
+            unknown |= (loose > 1e-9 * loose.max(axis=1, keepdims=True)).any(axis=2)
+            unknown[: first + (run.spent == 0)] |= model.diffuse
+        unknown[:first] |= redo.backcast(first, model.diffuse)
+        _mark_unknown(cov, unknown)
+        smoothed.lag_cov[unknown[1:, :, None] | unknown[:-1, None, :]] = np.nan
     return smoothed
 
 
-class _Run:
-    """A forward pass: the diffuse rows, if any, then the compiled filter."""
+def _mark_unknown(cov: Array, unknown: Mask) -> None:
+    """An unknown quantity has an infinite variance and no covariances."""
+    marks = np.where(np.eye(cov.shape[-1]), np.inf, np.nan)
+    np.copyto(cov, marks, where=unknown[..., :, None] | unknown[..., None, :])
 
-    def __init__(self, model: LinearGaussian, series: Series) -> None:
+
+class _Run:
+    """A forward pass that has been checked for a breakdown."""
+
+    def __init__(self, model: LinearGaussian, series: Series, in_place: bool) -> None:
+        if not isinstance(model, LinearGaussian):
+            hint = "; pass fit.model" if hasattr(model, "model") else ""
+            raise InputError(f"this needs a LinearGaussian, not a {type(model).__name__}{hint}")
         y = series.y
         if y.shape[1] != model.outputs:
             raise InputError(
@@ -86,57 +96,22 @@ class _Run:
                 "y is (T, outputs), one row per time"
             )
         self.known = regressors(series)
-        self.system = as_system(model, len(y), len(series.input_names))
-        self.stack = System(*(part[None] for part in self.system))
-        self.phase = diffuse_forward(self.stack, model.diffuse, y, self.known)
-        self.rest = System(*(np.array(part[0], order="C") for part in self.phase.rest))
-        rows = self.phase.rows
-        self.steps, totals = forward(self.rest, y[len(rows) :], self.known[len(rows) :], True, True)
-        mean = _joined([row.mean for row in rows], self.steps.mean)
-        cov = _joined([row.P for row in rows], self.steps.cov)
+        system = as_system(model, len(y), len(series.input_names))
+        P0 = with_footing(System(*(part[None] for part in system)), model.diffuse, y).P0[0]
+        self.system = system._replace(x0=model.x0.copy(), P0=P0.copy())
+        self.steps, totals = forward(self.system, y, self.known, True, True)
+        mean, cov = self.steps[:2]
         broken = ~np.isfinite(mean).all(axis=1) | ~np.isfinite(cov).all(axis=(1, 2))
         if broken.any():
             raise InputError(
                 f"the filter broke down at row {broken.argmax() + 1}: the prediction's covariance "
                 "H P H' + R is singular or has overflowed"
             )
-        for t, row in enumerate(rows):
-            cov[t] = with_infinities(row.P, row.A, row.floor)[0]
-        self.filtered = Filtered(
-            mean,
-            cov,
-            _joined([row.innovations for row in rows], self.steps.innovations),
-            _joined([row.innovation_cov for row in rows], self.steps.innovation_cov),
-            float(loglik_from(self.phase.totals[0] + totals, int(np.isfinite(y).sum()))),
-        )
-
-
-def _joined(early: list[Array], later: Array) -> Array:
-    return np.concatenate([*early, later]) if early else later
-
-
-def _mend_cancellation(smoothed: Smoothed, run: _Run, first: int) -> None:
-    """Redo by Rauch, Tung and Striebel the rows where later data shrink a variance a lot.
-
-    There P - P M P loses twice as many digits as the variance does, as after a very large P0.
-    """
-    before = np.diagonal(run.filtered.cov[first:-1], axis1=1, axis2=2)
-    after = np.diagonal(smoothed.cov[first:-1], axis1=1, axis2=2)
-    # The error can be of either sign, so the next row's filtered variance is consulted too.
-    following = np.diagonal(run.filtered.cov[first + 1 :], axis1=1, axis2=2)
-    shrinks = (np.minimum(after, following) < _SHRINKAGE * before).any(axis=1)
-    n = smoothed.mean.shape[1]
-    for t in first + np.flatnonzero(shrinks)[::-1]:
-        block, Q = (part[min(t, len(part) - 1)] for part in (run.system.transition, run.system.Q))
-        F, x, P = block[:, :n], run.filtered.mean[t], run.filtered.cov[t]
-        predicted = F @ P @ F.T + Q
-        inverse = generalized_inverse(predicted)
-        J = P @ F.T @ inverse
-        J += (P @ F.T - J @ predicted) @ inverse  # one refinement: `predicted` is ill-conditioned
-        kept = np.eye(n) - J @ F
-        cov = kept @ P @ kept.T + J @ (Q + smoothed.cov[t + 1]) @ J.T
-        smoothed.mean[t] = x + J @ (smoothed.mean[t + 1] - block @ np.append(x, run.known[t]))
-        smoothed.cov[t], smoothed.lag_cov[t] = (cov + cov.T) / 2, smoothed.cov[t + 1] @ J.T
+        self.start = DiffuseStart(self.system, model.diffuse, y) if model.diffuse.any() else None
+        if self.start:
+            self.start.resolve(self.steps, totals, in_place)
+        self.spent = totals[SPENT]
+        self.loglik = float(loglik_from(totals, int(np.isfinite(y).sum())))
 
 
 def simulate(

@@ -7,7 +7,7 @@ import numpy as np
 
 from kfcore.arrays import Array, Mask, mirrored
 from kfcore.errors import InputError
-from kfcore.estimators.diffuse import diffuse_backward, diffuse_forward
+from kfcore.estimators.diffuse import DiffuseStart, with_footing
 from kfcore.estimators.information import Sensitivities
 from kfcore.kernels.kalman import (
     LOG_DETERMINANT,
@@ -57,16 +57,24 @@ def forward(
     return steps, totals
 
 
-def backward(
-    system: System, regressors: Array, steps: Steps, with_states: bool, keep: bool
-) -> tuple[Adjoints, SmoothedSteps]:
+def new_adjoints(system: System) -> Adjoints:
     (n, width), m = system.transition.shape[1:], system.R.shape[1]
     shapes = (n,), (n, n), (n, width), (m, width), (n, n), (m, m), (width, width)
-    adjoints = Adjoints(*(allocate(shape, system.x0) for shape in shapes))
-    times = len(regressors) if keep else 1
+    return Adjoints(*(allocate(shape, system.x0) for shape in shapes))
+
+
+def backward(
+    system: System,
+    regressors: Array,
+    steps: Steps,
+    adjoints: Adjoints,
+    with_states: bool,
+    keep: bool,
+) -> SmoothedSteps:
+    n, times = len(system.x0), len(regressors) if keep else 1
     smoothed = SmoothedSteps(*(allocate((times, *s), system.x0) for s in ((n,), (n, n), (n, n))))
     backward_pass(system, regressors, steps, adjoints, smoothed, with_states)
-    return adjoints, smoothed
+    return smoothed
 
 
 def _blocks(systems: System, lanes: bool = True) -> Iterator[System]:
@@ -78,34 +86,46 @@ def _joined(blocks: Sequence[Values]) -> Values:
     return blocks[0][None] if len(blocks) == 1 else np.array(blocks)
 
 
+def _fits_in_lanes(y: Array, n: int, diffuse: Mask, with_states: bool) -> bool:
+    m = y.shape[1]
+    per_row = (n * with_states + m) * (n + int(diffuse.sum())) + 2 * m * (m + 1)
+    return bool(len(y) * per_row * LANES.itemsize <= LARGEST_BLOCK_RECORD)
+
+
 def stack_totals(systems: System, diffuse: Mask, y: Array, regressors: Array) -> Array:
     """The forward pass's totals for a stack of models, candidate first."""
-    phase = diffuse_forward(systems, diffuse, y, regressors)
-    y, regressors = y[len(phase.rows) :], regressors[len(phase.rows) :]
-    totals = [forward(block, y, regressors, False, False)[1] for block in _blocks(phase.rest)]
-    return phase.totals + unpack(_joined(totals), len(systems.x0))
+    (count, n), keep, results = systems.x0.shape, bool(diffuse.any()), []
+    lanes = not keep or _fits_in_lanes(y, n, diffuse, False)
+    for block in _blocks(with_footing(systems, diffuse, y), lanes):
+        steps, totals = forward(block, y, regressors, keep, False)
+        if keep:
+            DiffuseStart(block, diffuse, y).resolve(steps, totals)
+        results.append(totals)
+    return unpack(_joined(results), count)
 
 
 def stack_adjoints(
-    systems: System, diffuse: Mask, y: Array, regressors: Array, with_states: bool
+    systems: System, diffuse: Mask, y: Array, regressors: Array, wanted_Q: Mask, with_states: bool
 ) -> tuple[Array, Adjoints]:
-    """Both passes for a stack of models."""
-    count, n = systems.x0.shape
-    phase = diffuse_forward(systems, diffuse, y, regressors)
-    y, known = y[len(phase.rows) :], regressors[len(phase.rows) :]
-    per_row = n * n * with_states + y.shape[1] * (n + 2 * y.shape[1] + 2)
-    results = []
-    for block in _blocks(phase.rest, len(y) * per_row * LANES.itemsize <= LARGEST_BLOCK_RECORD):
-        steps, totals = forward(block, y, known, True, with_states)
-        results.append((totals, *backward(block, known, steps, with_states, keep=False)[0]))
+    """Both passes for a stack of models. Only the wanted derivatives for Q need be right."""
+    (count, n), results, losses = systems.x0.shape, [], []
+    for block in _blocks(
+        with_footing(systems, diffuse, y), _fits_in_lanes(y, n, diffuse, with_states)
+    ):
+        steps, totals = forward(block, y, regressors, True, with_states)
+        adjoints = new_adjoints(block)
+        if diffuse.any():
+            start = DiffuseStart(block, diffuse, y)
+            start.resolve(steps, totals)
+            losses.append(start.smooth(steps, adjoints, wanted_Q, with_states)[1])
+        backward(block, regressors, steps, adjoints, with_states, keep=False)
+        results.append((totals, *adjoints))
     totals, *parts = (unpack(_joined(part), count) for part in zip(*results, strict=True))
-    later = Adjoints(*parts)
-    later = later._replace(Q=mirrored(later.Q), R=mirrored(later.R), gram=mirrored(later.gram))
-    if not phase.rows:
-        return totals, later
-    return phase.totals + totals, diffuse_backward(systems, phase, regressors, later, with_states)[
-        0
-    ]
+    found = Adjoints(*parts)
+    N = found.N - np.vstack(losses)[:count] if losses else found.N
+    return totals, found._replace(
+        N=N, Q=mirrored(found.Q), R=mirrored(found.R), gram=mirrored(found.gram)
+    )
 
 
 def sensitivities(system: System, directions: System, y: Array, regressors: Array) -> Sensitivities:

@@ -55,6 +55,7 @@ class LinearParameterization(Parameterization):
         self.costly = self.rows * (self.n + self.m) ** 2 > 10**6 or self.size > 1000
         A, C = layout.entries.transition, layout.entries.observation
         self._with_states = layout.is_free(A[..., : self.n]) or layout.is_free(C[..., : self.n])
+        self._wanted_Q = np.isin(layout.entries.Q[0], layout.terms.entry[layout.terms.left > 0])
         self._among = np.outer(start.stationary, start.stationary)
         self._has_drift = start.stationary.any() and layout.is_used(A[..., -1])
         simple = self.m == 1 and self.observed == self.rows and start.stationary.all()
@@ -102,7 +103,9 @@ class LinearParameterization(Parameterization):
         systems = self._systems(X)
         parts = []
         for y, known in self.data:
-            totals, a = stack_adjoints(systems, self.start.diffuse, y, known, self._with_states)
+            totals, a = stack_adjoints(
+                systems, self.start.diffuse, y, known, self._wanted_Q, self._with_states
+            )
             for_P0 = (outer(a.r, a.r) - a.N) / 2
             parts.append((totals, a.transition, a.observation, a.Q, a.R, a.r, for_P0, a.gram))
         totals, *by_entry, gram = (sum(part[1:], part[0]) for part in zip(*parts, strict=True))
@@ -201,9 +204,7 @@ class LinearParameterization(Parameterization):
     @np.errstate(over="ignore", invalid="ignore")
     def _riccati_totals(self, X: Array) -> Array:
         totals = np.zeros((len(X), TOTALS))
-        # The diffuse rows keep about n matrices for each candidate.
-        per_candidate = self.n**2 * (1 + int(self.start.diffuse.sum()))
-        chunk = max(1, _CHUNK_ENTRIES // per_candidate // WIDTH * WIDTH)
+        chunk = max(1, _CHUNK_ENTRIES // self.n**2 // WIDTH) * WIDTH
         for start in range(0, len(X), chunk):
             systems = self._systems(X[start : start + chunk])
             for y, known in self.data:

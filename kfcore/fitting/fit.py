@@ -170,7 +170,7 @@ class Fit:
 
 
 def _check_level(level: float) -> None:
-    if not 0 < level < 1:
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
 
 

@@ -52,9 +52,7 @@ def fit(
     # A file's times were judged when it was read.
     for series, given in zip(panel, y if isinstance(y, list | tuple) else [y], strict=False):
         if is_pandas(given) and (note := spacing_note(series.time)):
-            warnings.warn(
-                f"{note} The fit takes the rows as evenly spaced.", FitWarning, stacklevel=2
-            )
+            warnings.warn(note, FitWarning, stacklevel=2)
     request = Request(method, settings, objective, budget, seed, registry, progress)
     result = fit_panel(panel, family, request, holdout)
     if result.warning:

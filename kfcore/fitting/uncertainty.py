@@ -41,7 +41,7 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
     values = sum(series.y.size * (series.y.shape[1] + 1) for series in space.series)
     if space.size > _MOST_PARAMETERS or values * space.size > _MOST_ENTRIES:
         return unavailable(names, "the model and data are too large for them")
-    steps = 1e-5 * np.maximum(np.abs(x), 1e-2)
+    steps = 1e-5 * np.maximum(np.abs(x), 0.1)
     try:
         root = _information_root(space, x, steps)
         named = _derivatives(lambda x: np.array(list(space.params(x).values())), x, steps)
@@ -49,7 +49,7 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
         return unavailable(names, "the fit lies on the edge of the valid models")
     strength = np.linalg.norm(root, axis=0)
     at_zero = (np.abs(x) < 1e-2) & (np.abs(x) * strength < 0.03)
-    scale = np.maximum(strength, 1e-4)
+    scale = np.maximum(strength, 0.1)  # a column of rounding noise must not pass for a direction
     _, singular, directions = np.linalg.svd(np.linalg.qr(root / scale, "r"))
     rank = min(int((singular > _FLAT * singular[0]).sum()), space.degrees_of_freedom)
     basis = directions[:rank] / scale

@@ -75,10 +75,12 @@ def _cells(matrix: str, given: Any, sizes: Mapping[str, int]) -> Cells:
     if isinstance(given, str):
         return _from_keyword(matrix, given, shape)
     cells = np.array(given, dtype=object)
+    if cells.size == 1 == math.prod(shape):
+        cells = cells.reshape(shape)
     if cells.shape != shape or any(isinstance(cell, list) for cell in cells.flat):
         wanted = " by ".join(f"{sizes[axis]} {_AXIS_NAMES[axis]}" for axis in AXES[matrix])
         form = "a list of rows" if len(shape) == 2 else "a flat list"
-        found = " by ".join(map(str, cells.shape)) or "a single value"
+        found = " by ".join(map(str, cells.shape)) if cells.ndim > 1 else f"a list of {len(cells)}"
         raise InputError(f"{label} must be {form}, {wanted}, and is {found}")
     for index in np.ndindex(shape):
         cells[index] = _cell(cells[index], f"{label}{list(index)}")

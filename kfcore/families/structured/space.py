@@ -5,6 +5,7 @@ import numpy as np
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, stacked
 from kfcore.errors import InputError
+from kfcore.estimators.linear import smooth
 from kfcore.estimators.model import DRIVEN_BY_DIFFUSE
 from kfcore.estimators.prediction import one_step
 from kfcore.families.base import Family, require_values
@@ -22,8 +23,10 @@ class StructuredSpace(LinearParameterization):
         names = len(pattern.places())
         if not names:
             raise InputError("every entry of the model is fixed, so there is nothing to fit")
-        diffuse_states = int(pattern.start.diffuse.sum())
-        require_values(int(np.isfinite(y).sum()), names + diffuse_states * len(series), family)
+        unknown_starts = sum(
+            min(int(pattern.start.diffuse.sum()), int(np.isfinite(one.y).sum())) for one in series
+        )
+        require_values(int(np.isfinite(y).sum()), names + unknown_starts, family)
         _check_inputs(pattern, u, series[0].input_names)
         _check_start(pattern)
         self.pattern, self.vector = pattern, Vector(pattern, Units(pattern, series))
@@ -32,7 +35,7 @@ class StructuredSpace(LinearParameterization):
             self._floor = self.vector.add_noise_floor()
         super().__init__(series, self.vector.layout, np.eye(u.shape[1] + 1), pattern.start)
         # As Durbin and Koopman (2012, section 7.4) do, charge for the diffuse states too.
-        self.degrees_of_freedom += diffuse_states * len(series)
+        self.degrees_of_freedom += unknown_starts
         places = self.vector.places
         self.variance_names = {name for name in places if any(map(is_variance, places[name]))}
         self.checks_covariances = any(
@@ -40,12 +43,18 @@ class StructuredSpace(LinearParameterization):
         )
 
         self._require_resolved_start()
+        if _level_absorbs_inputs(pattern):
+            # The scores are the same, and the effects no longer trade off against the level.
+            centre = np.append(u.mean(axis=0), 0)
+            self.data = [(y, known - centre) for y, known in self.data]
 
     def _require_resolved_start(self) -> None:
         """Gaps can hide a diffuse state for good, and then nothing about it is known."""
         if not self.start.diffuse.any():
             return
-        x = self.starts(1, np.random.default_rng(0))
+        x = self.starts(2, np.random.default_rng(0))[
+            1:
+        ]  # the first has zeros that can hide a state
         spent = self._totals(x)[0, SPENT] if np.isfinite(self._systems(x).P0).all() else np.inf
         hidden = self.start.diffuse.sum() - spent
         if hidden > 0 and len(self.series) == 1:
@@ -97,6 +106,14 @@ class StructuredSpace(LinearParameterization):
         return X
 
     def degeneracy(self, x: Array) -> str | None:
+        if self._with_states and self.start.diffuse.any():
+            cov = smooth(self.model(x), max(self.series, key=len)).cov
+            spread = np.diagonal(cov, axis1=1, axis2=2).min(axis=0)
+            if (spread > 1e7 * self.vector.units.size["Q"].diagonal())[self.start.diffuse].any():
+                return (
+                    "it grows as the diffuse states become impossible to tell apart. Fix more "
+                    "entries of F or H, or let the stable states start stationary"
+                )
         if not self._floor.any():
             return None
         first = one_step(self.model(x), self.series[0][:1])
@@ -125,6 +142,22 @@ def _start_can_be_exact(pattern: Pattern) -> bool:
         all(matrix == "P0" for matrix, _ in places[cell]) if isinstance(cell, str) else cell == 0
         for cell in variances
     )
+
+
+def _level_absorbs_inputs(pattern: Pattern) -> bool:
+    """Whether a constant added to an input only shifts a diffuse level, whatever D's values."""
+    settled = (
+        pattern.start.diffuse & ~pattern.free("F").any(axis=0) & ~pattern.free("H").any(axis=0)
+    )
+    if pattern.used("B").any() or not pattern.used("D").any() or not settled.any():
+        return False
+    change = (pattern.fixed("F") - np.eye(len(settled)))[:, settled]
+    equations = np.vstack([change, pattern.fixed("H")[:, settled]])
+    names = {cell for cell in pattern.cells["D"].flat if isinstance(cell, str)}
+    shifts = np.hstack([pattern.fixed("D"), *(pattern.cells["D"] == name for name in names)])
+    targets = np.vstack([np.zeros((len(settled), shifts.shape[1])), shifts])
+    left = targets - equations @ np.linalg.lstsq(equations, targets)[0]
+    return bool((np.abs(left) <= 1e-10 * np.abs(targets).max(axis=0)).all())
 
 
 def _check_inputs(pattern: Pattern, u: Array, names: tuple[str, ...]) -> None:

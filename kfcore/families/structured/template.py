@@ -21,8 +21,9 @@ _STARTS = "stationary", "diffuse", "estimated"
 
 def _matrix(given: Any) -> Any:
     given = given.tolist() if isinstance(given, np.ndarray) else given
-    if not isinstance(given, str | list | tuple):
+    if not isinstance(given, str | list | tuple | int | float):
         raise ValueError(f"write a matrix as a list of rows, or as one of {', '.join(KEYWORDS)}")
+    given = [given] if isinstance(given, int | float) else given
     return given
 
 
