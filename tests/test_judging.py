@@ -63,7 +63,7 @@ def test_a_variance_at_zero_gets_no_standard_error():
 
 
 def test_a_fit_that_did_not_converge_says_so():
-    with pytest.warns(kfcore.FitWarning, match="mle did not converge: it spent its budget"):
+    with pytest.warns(kfcore.FitWarning, match="auto did not converge: it spent its budget"):
         fit = kfcore.fit(NILE, "local-level", budget=3)
     assert fit.status == "budget"
     assert np.isnan(list(fit.standard_errors.values())).all()
@@ -166,7 +166,7 @@ def test_an_impulse_appears_at_the_documented_lag(spec, optimizer):
 def test_rbf_forecasts_iterate_the_model_and_bridge_final_gaps(mackey_glass):
     y = mackey_glass().y[:400, 0].copy()
     y[-2] = np.nan
-    fit = kfcore.fit(y, "rbf-ar:3,2,2", options={"starts": 1})
+    fit = kfcore.fit(y, "rbf-ar:3,2,2", "snpom", options={"starts": 1})
     extended = np.append(y, [np.nan] * 4)
     for t in np.flatnonzero(np.isnan(extended)):
         extended[t] = fit.model.predict(extended)[t, 0]

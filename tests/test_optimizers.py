@@ -30,7 +30,7 @@ def y():
 def test_contract(y, name, objective, spec, budget):
     if spec not in NEEDS.get(name, [spec]):
         with pytest.raises(kfcore.Declined, match=f"{name} declines: it "):
-            kfcore.fit(y, spec, name, budget=budget)
+            kfcore.fit(y, spec, name)
         return
     first, again = (kfcore.fit(y, spec, name, objective, budget, seed=5) for _ in range(2))
     assert 1 <= first.evaluations <= budget
@@ -90,7 +90,7 @@ def test_em_restarts_until_the_budget_is_spent(y):
 class Sphere:
     """Stands in for a Problem, and remembers each batch."""
 
-    size = 6
+    size, initial = 6, None
     bounds = np.full(6, -2.0), np.full(6, 2.0)
 
     def __init__(self, budget):

@@ -1,6 +1,7 @@
 """The unconstrained linear family of a given order."""
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from kfcore.families.base import (
     require_distinct_inputs,
     require_values,
 )
+from kfcore.families.resonances import add_resonances
 from kfcore.families.layout import Layout
 from kfcore.families.linear import Expectation, LinearParameterization, Start, stretch_factor
 
@@ -94,14 +96,21 @@ class FreeForm(LinearParameterization):
         parts[1][..., self.n :] = 0
         parts[1] /= 2
         parts[3] = 0.5 * np.eye(self.m) + 0.1 * parts[3]
+        add_resonances(F, parts[2], self._standardized[0][:, : self.m], rng)
+        F *= (0.998 / np.maximum(_radius(F), 0.998))[:, None, None]
         return np.vstack([informed, self.join(parts)])
 
-    def subspace_estimates(self, tries: int = 3) -> Array:
-        """Two vectors for each horizon tried; none if the series are too short."""
-        parts = [
+    @cached_property
+    def _standardized(self) -> list[Array]:
+        """Each series' outputs, with gaps bridged, beside its inputs."""
+        return [
             np.hstack([fill_gaps((y - self.location) / self.scale), known[:, :-1]])
             for y, known in self.data
         ]
+
+    def subspace_estimates(self, tries: int = 3) -> Array:
+        """Two vectors for each horizon tried; none if the series are too short."""
+        parts = self._standardized
         k = parts[0].shape[1] - self.m
         found = [
             self._vector(realization)
