@@ -290,3 +290,39 @@ def test_a_formula_without_a_saved_value_is_noted(tmp_path):
     with pytest.warns(DataNote, match="no saved value, first in B3"):
         series = read_series(tmp_path / "data.xlsx")
     np.testing.assert_array_equal(series.y[:, 0], [1.5, np.nan, 2.5])
+
+
+def years(count, extra=""):
+    return "".join(f"{1700 + at},{at}.5{extra}\n" for at in range(count))
+
+
+@pytest.mark.parametrize("count", [4, 100, 300])
+@pytest.mark.parametrize(
+    "summary",
+    [
+        "\nmean,sd,n\n3.1,2.0,100\n",
+        "\nmean,sd,n\n3.1,2.0,100\n3.2,2.1,99\n\nSource: the agency\n",
+        "low,high,n\n3.1,2.0,100\n",
+        "\nmean,sd\n3.1,2.0\n",
+        "\n,mean,sd\nv,3.1,2.0\n",
+        "\nmean,sd,n\n3.1,2.0,100\n\nmin,max\n1,2\n",
+    ],
+)
+def test_a_summary_block_is_a_footer(read, count, summary):
+    series, notes = read("year,v\n" + years(count) + summary)
+    assert series.names == ("v",)
+    assert_values(series, np.arange(count) + 0.5)
+    assert "skipped rows" in notes
+
+
+@pytest.mark.parametrize(("first", "second"), [(100, 30), (30, 100), (50, 600)])
+def test_a_table_is_never_skipped_as_titles(read, first, second):
+    content = "year,v\n" + years(first) + "\nyear,a,b\n" + years(second, ",7")
+    with pytest.raises(InputError, match=rf"rows 2-{first + 1} hold.*--skip\) to {first + 2} "):
+        read(content)
+    assert_values(read(content, skip=first + 2, y="a")[0], np.arange(second) + 0.5)
+
+
+def test_first_rows_with_faulty_times_are_not_titles(read):
+    with pytest.raises(InputError, match="row 2, column 'year'"):
+        read("year,v\n" + "early,1.5\n" * 15 + years(40))

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from kfcore.data.reader.blocks import SUMMARY, check_skipped, summary_start
 from kfcore.data.reader.cells import MISSING_WORDS, is_number, is_value
 from kfcore.data.reader.grid import Grid, Row, filled, spread
 from kfcore.data.reader.headings import (
@@ -17,11 +18,6 @@ from kfcore.data.reader.messages import Log, quoted, rows_named, setting
 from kfcore.data.reader.options import ReadOptions
 from kfcore.data.reader.table import Table
 
-SUMMARY = re.compile(
-    r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|average|mean|median|min|max"
-    r"|count|std|sd)\b|合計|合计|итого",
-    re.IGNORECASE,
-)
 REMARK = re.compile(r"[-_=*]{4}|[©*]|\w+:|\(?\d+ rows|(\S+ ){3}\S|end\b", re.IGNORECASE)
 LONGEST_PREAMBLE = 200
 LONGEST_FOOTER = 1000
@@ -58,11 +54,13 @@ def find_table(grid: Grid, options: ReadOptions, wanted: Collection[str], log: L
     """`wanted` holds the names asked for, which tell the header from a title or a row of units."""
     rows = grid.rows
     log.check_size(len(rows), max(map(len, rows), default=0))
-    profile = _profile(rows, options, log)
-    header, start = _top(rows, profile, options.header, wanted)
-    end = _bottom(rows, start, profile, grid.delimiter)
+    main = rows[: summary_start(rows)]
+    profile = _profile(main, options, log)
+    header, start = _top(main, profile, options.header, wanted)
+    end = _bottom(main, start, profile, grid.delimiter)
     if start >= end:
         raise log.fault("there are no rows of data")
+    check_skipped(grid, header, slice(start, end), log)
     names = () if header is None else rows[header]
     header_line = None if header is None else grid.lines[header]
     if header is None and options.header is None:
@@ -114,6 +112,7 @@ def _top(
         header, start = start, start + 1
     else:
         header = choose_header(rows[:start], profile.width, wanted)
+        header = header and _above_faulty_rows(rows, header, profile)
     if header is None:
         return None, start
     # A stray word must not turn the first rows of data into rows of units.
@@ -127,6 +126,14 @@ def _top(
     while start > header + 1 and not filled(rows[start - 1]):
         start -= 1
     return header, start
+
+
+def _above_faulty_rows(rows: list[Row], header: int, profile: Profile) -> int:
+    """Rows with numbers and a faulty time are data if names stand right above them."""
+    at = header
+    while at and "value" in profile.kinds(rows[at]):
+        at -= 1
+    return at if header - at > 1 and profile.is_names(rows[at]) else header
 
 
 def _first_data(rows: list[Row], first: int, profile: Profile) -> int:
