@@ -326,3 +326,51 @@ def test_a_table_is_never_skipped_as_titles(read, first, second):
 def test_first_rows_with_faulty_times_are_not_titles(read):
     with pytest.raises(InputError, match="row 2, column 'year'"):
         read("year,v\n" + "early,1.5\n" * 15 + years(40))
+
+
+def timed(heading, cells):
+    return f"{heading};v\n" + "".join(f"{cell};{at}\n" for at, cell in enumerate(cells))
+
+
+@pytest.mark.parametrize("heading", ["date", "month", "time", "year"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("saved_as_number", [False, True])
+@pytest.mark.parametrize("form", ["{}.{:02}", "{},{:02}", "{}.{}"])
+def test_months_written_like_decimals(read, heading, order, saved_as_number, form):
+    cells = [form.format(year, month) for year in (2019, 2020, 2021) for month in range(1, 13)]
+    cells = [cell.rstrip("0") if saved_as_number else cell for cell in cells]
+    series, notes = read(timed(heading, cells[::order]))
+    np.testing.assert_array_equal(series.time, np.arange("2019-01", "2022-01", dtype="M8[M]"))
+    assert_values(series, np.arange(36)[::order])
+    assert "year.month" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "expected"),
+    [
+        ("date", "2019.3 2019.4 2020.1 2020.3", "2019-07 2019-10 2020-01 2020-04 2020-07"),
+        ("quarter", "2019.1 2019.2", "2019-01 2019-04"),
+        ("month", "2019.1 2019.2", "2019-01 2019-02"),
+        ("date", "2019.09 2019.1 2019.12", "2019-09 2019-10 2019-11 2019-12"),
+        ("date", "2019.09 2019.12 2020.03", "2019-09 2019-12 2020-03"),
+        ("date", "2019.5 2019.75 2020.0 2020.25", None),
+        ("date", "2019.5 2020.5 2021.5", None),
+        ("date", "2019.8 2019.9 2020.0 2020.1", None),
+        ("date", "2019.88 2019.96 2020.04 2020.12", None),
+        ("t", "2019.01 2019.02 2019.03", None),
+    ],
+)
+def test_periods_and_decimal_years_are_told_apart(read, heading, cells, expected):
+    series, _ = read(timed(heading, cells.split()), decimal=".")
+    if expected:
+        assert format_times(series.time) == expected.split()
+    else:
+        assert series.time.tolist() == list(map(float, cells.split()))
+
+
+def test_doubtful_periods_are_refused(read):
+    with pytest.raises(InputError, match=r"a month, a quarter or a decimal.*--time"):
+        read(timed("date", ["2019.1", "2019.2", "2020.1", "2020.2"]))
+    cells = [f"{year}.{month:02}" for year in (2019, 2020) for month in range(1, 13)]
+    with pytest.raises(InputError, match=r"row 26.*'2021.41' is not a valid date"):
+        read(timed("date", [*cells, "2021.41"]))

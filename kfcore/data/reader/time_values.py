@@ -8,6 +8,7 @@ import numpy as np
 from kfcore.data.reader.cells import is_number
 from kfcore.data.reader.date_text import MONTHS
 from kfcore.data.reader.dates import read_dates
+from kfcore.data.reader.dotted_periods import dotted_periods
 from kfcore.data.reader.grid import filled
 from kfcore.data.reader.messages import quoted, rows_named, setting
 from kfcore.data.reader.numbers import NumberReader
@@ -34,6 +35,8 @@ def read_times(table: Table, columns: list[int], options: ReadOptions) -> Times:
     if len(columns) > 1:
         roles = [role(table.headings[column]) for column in columns]
         cells = [_joined(row, roles) for row in zip(*parts, strict=True)]
+    elif periods := dotted_periods(table, key, parts[0]):
+        cells = periods
     elif 2 * sum(map(is_number, parts[0][:50])) >= len(parts[0][:50]):
         return _counted_times(table, key, options.decimal, kind)
     else:
