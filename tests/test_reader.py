@@ -374,3 +374,12 @@ def test_doubtful_periods_are_refused(read):
     cells = [f"{year}.{month:02}" for year in (2019, 2020) for month in range(1, 13)]
     with pytest.raises(InputError, match=r"row 26.*'2021.41' is not a valid date"):
         read(timed("date", [*cells, "2021.41"]))
+
+
+@pytest.mark.parametrize("absent", [7, 300])
+def test_a_long_hole_in_business_days_is_noted(read, absent):
+    days = np.busday_offset("2020-01-06", np.r_[:50, 50 + absent : 100 + absent])
+    series, notes = read(timed("date", days))
+    np.testing.assert_array_equal(series.time, days)
+    expected = f"300 weekdays are absent between {days[49]} and {days[50]}"
+    assert expected in notes if absent == 300 else not notes

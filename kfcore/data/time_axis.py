@@ -14,6 +14,8 @@ Times = NDArray[Any]
 HOUR = np.timedelta64(60, "m")
 # Decimal years are rounded, and months differ in length by a tenth.
 FLOAT_STEP_TOLERANCE = 0.15
+# In weekdays. The longest regular market holidays last about seven.
+LONGEST_HOLIDAY = 10
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Spacing:
     """Grid steps from each time to the next: 1 where nothing is skipped."""
     advance: Callable[[Indices, Indices], Times]
     """The times that lie so many steps after these rows."""
+    holes: tuple[int, ...] = ()
+    """The rows of business-day data after which more is absent than holidays explain."""
 
     @property
     def even(self) -> bool:
@@ -60,7 +64,7 @@ def spacing_note(time: Times | None) -> str | None:
     if not faults.any():
         spacing = find_spacing(time)
         if spacing is not None and spacing.even:
-            return None
+            return _holes_note(time, spacing.holes) if spacing.holes else None
         gaps = np.diff(time) if spacing is None else spacing.strides
         faults = gaps != np.sort(gaps)[(len(gaps) - 1) // 2]
         complaint = "are not evenly spaced"
@@ -69,6 +73,19 @@ def spacing_note(time: Times | None) -> str | None:
     return (
         f"times {complaint} ({later} follows {earlier}); "
         "rows are taken as evenly spaced, in the order given"
+    )
+
+
+def _holes_note(time: Times, holes: tuple[int, ...]) -> str:
+    rows, days = np.array(holes), time.astype("datetime64[D]")
+    absent = np.busday_count(days[rows], days[rows + 1]) - 1
+    row = rows[np.argmax(absent)]
+    earlier, later = format_times(time[row : row + 2])
+    others = f" (the longest of {len(holes)} such holes)" if len(holes) > 1 else ""
+    return (
+        f"{absent.max()} weekdays are absent between {earlier} and {later}{others}, too many for "
+        "holidays; the rows on either side are taken as one step apart, unless those days are "
+        "added with missing values"
     )
 
 
@@ -208,4 +225,5 @@ def _business_spacing(time: Times) -> Spacing | None:
     return Spacing(
         np.ones_like(gaps),
         lambda rows, steps: (np.busday_offset(days[rows], steps) + clock).astype(time.dtype),
+        tuple(np.flatnonzero(gaps - 1 > LONGEST_HOLIDAY).tolist()),
     )

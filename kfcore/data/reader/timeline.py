@@ -68,7 +68,7 @@ def arrange(table: Table, time: Times, columns: list[int], insert_rows: bool) ->
             f"to keep the rows as they are, turn off {setting('insert_rows')}"
         )
         return Timeline(np.insert(time, before + 1, added), places)
-    if (spacing is None or not spacing.even) and (note := spacing_note(time)):
+    if (spacing is None or not spacing.even or spacing.holes) and (note := spacing_note(time)):
         log.note(note)
     return Timeline(time, np.arange(len(time)))
 
