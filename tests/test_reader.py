@@ -383,3 +383,32 @@ def test_a_long_hole_in_business_days_is_noted(read, absent):
     np.testing.assert_array_equal(series.time, days)
     expected = f"300 weekdays are absent between {days[49]} and {days[50]}"
     assert expected in notes if absent == 300 else not notes
+
+
+@pytest.mark.parametrize(
+    ("top", "options", "note"),
+    [
+        ("flow\nerror", {}, "took 'error' as the name and 'flow' as a title"),
+        ("flow\nerror", {"y": "flow"}, "took 'flow' as the name and 'error' as its unit"),
+        ("flow\nerror", {"header": True}, "took 'flow' as the name and 'error' as its unit"),
+        ("1l20", {}, "took '1l20' as the name"),
+        ("l120", {}, "took 'l120' as the name"),
+        ("#DIV/0!", {}, "took '#DIV/0!' as the name"),
+        ("1l20", {"header": True}, None),
+        ("flow", {}, None),
+        ("flow\nm3/s", {}, None),
+        ("PM10", {}, None),
+        ("x1", {}, None),
+    ],
+)
+def test_a_doubtful_name_is_noted(read, top, options, note):
+    series, notes = read(top + "\n1160\n963\n1210\n", **options)
+    assert_values(series, [1160, 963, 1210])
+    assert note in notes if note else "took" not in notes
+
+
+def test_a_doubtful_name_may_be_data(read):
+    series, _ = read("flow\nerror\n1160\n963\n", missing="error")
+    assert series.names == ("flow",)
+    assert_values(series, [NAN, 1160, 963])
+    assert "took '187l', '1120' as the names" in read("187l,1120\n1872,1160\n1873,963\n")[1]

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from kfcore.data.reader.cells import is_number, is_value
 from kfcore.data.reader.grid import Grid, Row, filled
+from kfcore.data.reader.messages import listed, quoted, setting
 from kfcore.data.reader.selection import folded
 from kfcore.data.reader.time_columns import role
 
@@ -56,6 +57,41 @@ def is_spoiled_value(row: Row) -> bool:
     if not words or UNIT.fullmatch(row[0]):
         return False
     return words[0].startswith("#") or (len(words) <= 2 and any(map(is_number, words)))
+
+
+def header_doubts(above: list[Row], header: int, width: int, settled: bool) -> list[str]:
+    """Notes on rows above the data that may be faulty values. `settled`: the user gave the name."""
+    names, notes = filled(above[header]), []
+    taken = f"took {listed([quoted(name) for name in names])} as the name{'s' * (len(names) > 1)}"
+    titles = [cells[0] for row in above[:header] if (cells := filled(row))]
+    if not settled and width == 1 and titles:
+        notes.append(
+            f"{taken} and {quoted(titles[-1])} as a title; if it is a faulty value, "
+            f"correct it or name it in {setting('missing')}"
+        )
+    elif not settled and (all(map(_is_nearly_value, names)) or _hides_data(above[header])):
+        notes.append(
+            f"{taken}; if that row is data, correct it, and if not, {setting('header')} says so"
+        )
+    units = [cells[0] for row in above[header + 1 :] if (cells := filled(row))]
+    if width == 1 and (words := [quoted(unit) for unit in units if not UNIT.fullmatch(unit)]):
+        notes.append(
+            f"{taken} and {listed(words)} as its unit; a word that marks a missing value "
+            f"belongs in {setting('missing')}"
+        )
+    return notes
+
+
+def _is_nearly_value(cell: str) -> bool:
+    """Such as 1l20 or #DIV/0!, but not x1 or PM10."""
+    digits, letters = sum(map(str.isdecimal, cell)), sum(map(str.isalpha, cell))
+    return digits > letters or (cell[0].isdecimal() and digits == letters) or cell[-1] == "!"
+
+
+def _hides_data(row: Row) -> bool:
+    """Whether numbers follow a first cell that does not name the time."""
+    rest = filled(row[1:])
+    return bool(rest) and all(map(is_number, rest)) and not role(row[0])
 
 
 def is_default_header(rows: list[Row]) -> bool:

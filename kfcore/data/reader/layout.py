@@ -11,11 +11,13 @@ from kfcore.data.reader.grid import Grid, Row, filled, spread
 from kfcore.data.reader.headings import (
     choose_header,
     commented_header,
+    header_doubts,
     is_default_header,
     is_spoiled_value,
 )
 from kfcore.data.reader.messages import Log, quoted, rows_named, setting
 from kfcore.data.reader.options import ReadOptions
+from kfcore.data.reader.selection import folded
 from kfcore.data.reader.table import Table
 
 REMARK = re.compile(r"[-_=*]{4}|[©*]|\w+:|\(?\d+ rows|(\S+ ){3}\S|end\b", re.IGNORECASE)
@@ -70,6 +72,10 @@ def find_table(grid: Grid, options: ReadOptions, wanted: Collection[str], log: L
     skipped = sorted({*(grid.lines[at] for at in around), *grid.comments} - {header_line or 0})
     if skipped:
         log.note(f"skipped {rows_named(skipped)} (titles, comments, units or a footer)")
+    if header is not None and not is_default_header(rows[header : header + 2]):
+        settled = bool(options.header or {*map(folded, wanted)} & {*map(folded, names)})
+        for doubt in header_doubts(rows[:start], header, profile.width, settled):
+            log.note(doubt)
     return _rectangle(grid, slice(start, end), names, header_line, options, log)
 
 
