@@ -412,3 +412,28 @@ def test_a_doubtful_name_may_be_data(read):
     assert series.names == ("flow",)
     assert_values(series, [NAN, 1160, 963])
     assert "took '187l', '1120' as the names" in read("187l,1120\n1872,1160\n1873,963\n")[1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("first", "last"), [(1962, 1973), (1968, 1969), (1930, 2020), (1925, 2024), (1995, 2030)]
+)
+def test_two_digit_years_get_the_century_that_orders_them(read, first, last, order):
+    span = range(first, last + 1)
+    series, notes = read(timed("date", [f"12/31/{year % 100:02}" for year in span[::order]]))
+    assert format_times(series.time) == [f"{year}-12-31" for year in span]
+    assert_values(series, np.arange(len(span))[::order])
+    assert "two-digit years" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "span", "message"),
+    [
+        ("date", "12/31/{:02}", range(1890, 2020), "write all four digits"),
+        ("year", "{:02}", range(1995, 2005), "write all four digits"),
+        ("date", "12/31/{:02}", [*range(70, 81), *range(60, 70)], "1960-12-31 follows 1980-12-31"),
+    ],
+)
+def test_two_digit_years_that_no_century_orders(read, heading, form, span, message):
+    with pytest.raises(InputError, match=message):
+        read(timed(heading, [form.format(year % 100) for year in span]))

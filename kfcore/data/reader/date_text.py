@@ -4,6 +4,7 @@ import datetime
 import re
 
 LONGEST_DATE = 64
+USUAL_FIRST_YEAR = 1969
 MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",
@@ -101,14 +102,14 @@ def _with_month_name(text: str, order: str) -> Fields | None:
     return year, month, day
 
 
-def day_number(fields: Fields) -> int | None:
-    """Days since 1970, or None if there is no such date. Two-digit years are 1969 to 2068."""
+def day_number(fields: Fields, first_year: int = USUAL_FIRST_YEAR) -> int | None:
+    """Days since 1970, or None if there is no such date. Two-digit years start at `first_year`."""
     year, month, day = fields
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    full_year = int(year) if len(year) == 4 else first_year + (int(year) - first_year) % 100
     try:
-        date = datetime.date(century + int(year), int(month), int(day or 1))
+        date = datetime.date(full_year, int(month), int(day or 1))
     except (ValueError, OverflowError):
         return None
     return (date - datetime.date(1970, 1, 1)).days

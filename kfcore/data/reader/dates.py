@@ -5,7 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kfcore.data.reader.date_text import date_fields, day_number, read_clock, split_clock
+from kfcore.data.reader.date_text import (
+    USUAL_FIRST_YEAR,
+    Fields,
+    date_fields,
+    day_number,
+    read_clock,
+    split_clock,
+)
 from kfcore.data.reader.messages import Log, quoted, setting
 from kfcore.data.time_axis import Times, coarsest, find_spacing
 from kfcore.errors import InputError
@@ -66,8 +73,11 @@ def _not_a_time(cell: str) -> str:
 def _read_days(dates: tuple[str, ...], given: str | None, blame: Blame, log: Log) -> Times:
     distinct = list(dict.fromkeys(dates))
     readings: dict[str, list[int]] = {}
+    first_years: dict[str, int | None] = {}
     for order in [given] if given else _possible_orders(distinct[0]):
-        readings[order] = _valid_start(distinct, order)
+        fields = _valid_start(distinct, order)
+        first_years[order] = first_year = _first_year(fields)
+        readings[order] = _day_numbers(fields, first_year or USUAL_FIRST_YEAR)
     complete = {order: days for order, days in readings.items() if len(days) == len(distinct)}
     if not complete:
         stray = distinct[max(map(len, readings.values()))]
@@ -75,9 +85,11 @@ def _read_days(dates: tuple[str, ...], given: str | None, blame: Blame, log: Log
     order = _settle_order(complete, distinct, lambda text: blame(0, text), log)
     day_of = dict(zip(distinct, complete[order], strict=True))
     days = np.array([day_of[date] for date in dates]).astype("datetime64[D]")
-    year, _, day = date_fields(distinct[0], order) or ("", "", None)
-    if len(year) == 2:
-        log.note("two-digit years are read as 1969 to 2068")
+    _, _, day = date_fields(distinct[0], order) or ("", "", None)
+    if first_year := first_years[order]:
+        log.choices["two_digit_years"] = window = f"{first_year} to {first_year + 99}"
+        reason = "" if first_year == USUAL_FIRST_YEAR else ", which keeps the times in order"
+        log.note(f"two-digit years are read as {window}{reason}")
     months = days.astype("datetime64[M]")
     return months if day is None and (months == days).all() else days
 
@@ -89,15 +101,43 @@ def _possible_orders(date: str) -> list[str]:
     return ["dmy", "mdy"] if re.search(r"(?<![\d/-])\d\d?[-/] ?\d\d?[-/]", date) else ["dmy"]
 
 
-def _valid_start(dates: list[str], order: str) -> list[int]:
-    """Day numbers, up to the first date that cannot be read in this order."""
-    days = []
+def _valid_start(dates: list[str], order: str) -> list[Fields]:
+    """The dates' parts, up to the first that cannot be read in this order."""
+    valid = []
     for date in dates:
         fields = date_fields(date, order)
-        if fields is None or (day := day_number(fields)) is None:
+        if fields is None or day_number(fields) is None:
+            break
+        valid.append(fields)
+    return valid
+
+
+def _day_numbers(dates: list[Fields], first_year: int) -> list[int]:
+    """Up to the first date that its century lacks, as 1900 does 29 February."""
+    days = []
+    for fields in dates:
+        if (day := day_number(fields, first_year)) is None:
             break
         days.append(day)
     return days
+
+
+def _first_year(dates: list[Fields]) -> int | None:
+    """The start of the hundred years that two-digit years lie in, if there are any."""
+    years = np.array([int(year) for year, _, _ in dates if len(year) == 2])
+    if not len(years):
+        return None
+
+    def disorder(first_year: int) -> tuple[int, int]:
+        placed = (years - first_year) % 100
+        steps = np.diff(placed)
+        return int(min((steps > 0).sum(), (steps < 0).sum())), int(np.ptp(placed))
+
+    # Starting anywhere but after the widest gap could pull stacked series a century apart.
+    present = np.unique(years)
+    gaps = np.diff(present, prepend=present[-1] - 100)
+    starts: list[int] = (1900 + present[gaps == gaps.max()]).tolist()
+    return min([USUAL_FIRST_YEAR, *starts], key=disorder)
 
 
 def _settle_order(

@@ -8,6 +8,7 @@ from kfcore.arrays import Indices
 from kfcore.data.reader.limits import MAX_INSERTED_ROWS
 from kfcore.data.reader.messages import listed, quoted, rows_named, setting
 from kfcore.data.reader.table import Table
+from kfcore.data.reader.time_columns import role
 from kfcore.data.time_axis import Times, clock_changes, find_spacing, format_times, spacing_note
 from kfcore.errors import InputError
 
@@ -78,6 +79,9 @@ def _disorder_fault(table: Table, time: Times, row: int, columns: list[int]) -> 
     fault = f"time restarts: {later} follows {earlier}"
     if earlier == later:
         fault = f"the time {later} repeats"
+    short_years = role(table.headings[columns[0]]) == "year" and (earlier, later) == ("99", "0")
+    if short_years or ("two_digit_years" in table.log.choices and _spans_century(time, row)):
+        fault += ". Two-digit years do not show the century; if it changes, write all four digits"
     example = "COLUMN=VALUE"
     for column in range(len(table.names)):
         above, here = table.rows[row - 1][column].strip(), table.rows[row][column].strip()
@@ -91,3 +95,9 @@ def _disorder_fault(table: Table, time: Times, row: int, columns: list[int]) -> 
         f"{setting('where')}, as in --where {example}; otherwise correct the rows, "
         f"or set {setting('time')} to other columns or to none",
     )
+
+
+def _spans_century(time: Times, row: int) -> bool:
+    """Whether the step back to this row is nearer to a hundred years than to none."""
+    earlier, later = time[row - 1 : row + 1].astype("datetime64[Y]").astype(np.int64)
+    return bool(earlier - later > 50)
