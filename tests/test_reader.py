@@ -242,7 +242,24 @@ def test_notes_are_warnings_and_a_clean_file_has_none(path):
 
 def test_future_inputs_may_be_one_row(path):
     path.write_text("date,v,Rain,wind\n01/02/2025,,0.5,3\n")
-    assert read_inputs(path, ["wind", "rain"]).tolist() == [[3, 0.5]]
+    with pytest.warns(DataNote, match="--date-order.*without its time"):
+        values, time = read_inputs(path, ["wind", "rain"])
+    assert (values.tolist(), time) == ([[3, 0.5]], None)
+    assert format_times(read_inputs(path, "wind", date_order="dmy")[1]) == ["2025-02-01"]
+
+
+@pytest.mark.filterwarnings("ignore::kfcore.data.reader.DataNote")
+@pytest.mark.parametrize(
+    "content",
+    ["date,u\n2025-02,5\n2025-01,3\n", "year,u\n2025,3\n", "t,u\n0.5,3\n1,5\n", "u\n3\n5\n"],
+)
+def test_inputs_come_with_the_time_of_the_series(path, content):
+    path.write_text(content)
+    values, time = read_inputs(path, "u")
+    series = read_series(path, "u")
+    np.testing.assert_array_equal(values, series.y)
+    np.testing.assert_array_equal(time, series.time, strict=True)
+    assert (time is None) == content.startswith("u")
 
 
 def test_workbook(path):

@@ -21,6 +21,7 @@ from kfcore.data.reader.time_columns import find_time_columns
 from kfcore.data.reader.time_values import read_times
 from kfcore.data.reader.timeline import Timeline, arrange, untimed
 from kfcore.data.series import Series
+from kfcore.data.time_axis import Times
 from kfcore.errors import InputError
 from kfcore.options import parse_options
 
@@ -50,17 +51,27 @@ def read_series(path: FilePath, y: Columns = None, u: Columns = None, **options:
     return reading.series
 
 
-def read_inputs(path: FilePath, names: Columns, **options: Any) -> Array:
-    """The named columns as (rows, k), with no value missing: the inputs of a forecast."""
+def read_inputs(path: FilePath, names: Columns, **options: Any) -> tuple[Array, Times | None]:
+    """The inputs of a forecast: the named columns as (rows, k), none missing, and their times.
+
+    The times are as in `Series.time`. They are None if the file has none, or if it has a single
+    row whose date cannot be read.
+    """
     wanted = _as_list(names, "names")
     table, settings = _open_table(path, wanted, options)
     inputs = [table.find(name) for name in wanted]
-    # One row has no order or gaps to find, so its date need not be understood.
-    time_columns = _time_columns(table, settings, inputs) if len(table.rows) > 1 else []
-    timeline = _timeline(table, time_columns, settings)
+    time_columns = _time_columns(table, settings, inputs)
+    try:
+        timeline = _timeline(table, time_columns, settings)
+    except InputError as error:
+        if len(table.rows) != 1:
+            raise
+        # One row has no order or gaps to find, so its date need not be understood.
+        table.log.notes.append(f"{error}. The row is used without its time")
+        timeline = untimed(table)
     values = _input_values(NumberReader(table, settings.decimal), inputs, timeline)
     _warn(table.log.notes)
-    return values
+    return values, timeline.time
 
 
 def read_file(path: FilePath, y: Columns = None, u: Columns = None, **options: Any) -> Reading:
