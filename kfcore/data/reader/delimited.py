@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -56,13 +57,22 @@ def _split(line: str, delimiter: str) -> Row:
     return tuple(next(_reader([line[:SNIFFED_CHARACTERS]], delimiter)))
 
 
+def _drained(lines: list[str]) -> Iterator[str]:
+    """Empties the list as it goes, so that lines and their cells are not held at once."""
+    lines.reverse()
+    while lines:
+        line = lines.pop()
+        yield line if line.strip(" ") else ""
+    # This empty line is a record of its own unless a quote is still open.
+    yield ""
+
+
 def _records(
     lines: list[str], numbers: list[int], delimiter: str, log: Log
 ) -> tuple[list[Row], list[int]]:
-    # The added empty line is a record of its own unless a quote is still open.
-    reader = _reader([*(line if line.strip(" ") else "" for line in lines), ""], delimiter)
+    reader = _reader(_drained(lines), delimiter)
     rows: list[Row] = []
-    starts = [0]
+    starts = array("i", [0])
     try:
         for record in reader:
             rows.append(tuple(record))
@@ -71,7 +81,7 @@ def _records(
         raise log.fault(f"{error}; is a quote left open?", numbers[starts[-1]]) from None
     if rows.pop():
         raise log.fault("a quote is opened and never closed", numbers[starts[-2]])
-    if len(rows) == len(lines):
+    if len(rows) == len(numbers):
         return rows, numbers
     joined = [numbers[start] for start, end in pairwise(starts) if end > start + 1]
     log.note(f"a quoted cell runs over several lines at {rows_named(joined)}")

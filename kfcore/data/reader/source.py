@@ -37,7 +37,10 @@ def load_grid(path: str | os.PathLike[str], options: ReadOptions, log: Log) -> G
         if content.startswith(start) and not options.skip:
             raise log.fault(f"this looks like {description}; save the table as CSV or xlsx")
     log.choices["format"] = "text"
-    return text_grid(decode(content, options.encoding, log), options, log)
+    text = decode(content, options.encoding, log)
+    # Splitting the text is the peak of memory use.
+    del content
+    return text_grid(text, options, log)
 
 
 def _read_bytes(path: str | os.PathLike[str], log: Log) -> bytes:
