@@ -313,7 +313,7 @@ def years(count, extra=""):
     return "".join(f"{1700 + at},{at}.5{extra}\n" for at in range(count))
 
 
-@pytest.mark.parametrize("count", [4, 100, 300])
+@pytest.mark.parametrize("count", [2, 100, 300])
 @pytest.mark.parametrize(
     "summary",
     [
@@ -454,3 +454,11 @@ def test_two_digit_years_get_the_century_that_orders_them(read, first, last, ord
 def test_two_digit_years_that_no_century_orders(read, heading, form, span, message):
     with pytest.raises(InputError, match=message):
         read(timed(heading, [form.format(year % 100) for year in span]))
+
+
+def test_labelled_rows_are_a_table_when_many_and_details_when_few(read):
+    labelled = [f"plot {at}a,{at}.5\n" for at in range(100)]
+    series, _ = read("name,v\n" + "".join(labelled) + "\nmean,sd,n\n3.1,2.0,100\n")
+    assert_values(series, np.arange(100) + 0.5)
+    series, _ = read("".join(labelled[:30]) + "\nyear,v\n" + years(60))
+    assert_values(series, np.arange(60) + 0.5)

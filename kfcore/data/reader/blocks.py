@@ -5,6 +5,7 @@ import re
 from kfcore.data.reader.cells import is_missing, is_value
 from kfcore.data.reader.grid import Grid, Row, filled
 from kfcore.data.reader.messages import Log, rows_named, setting
+from kfcore.data.reader.time_columns import role
 
 SUMMARY = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|average|mean|median|min|max"
@@ -12,6 +13,7 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 SMALL_BLOCK = 10
+MOST_DETAILS = 50
 SEARCHED_ROWS = 200
 
 
@@ -32,22 +34,19 @@ def _heads_summary(rows: list[Row], at: int, below: int, width: int) -> bool:
     names, above = filled(rows[at]), rows[max(at - SEARCHED_ROWS, 0) : at]
     if not 0 < width <= _extent(rows[at]) or all(map(is_missing, names)):
         return False
-    # The table's own names, repeated, stand over more of its data.
-    if names in map(filled, rows[: min(at, SEARCHED_ROWS)]):
+    # A name for the time, or the table's own names repeated, stand over data.
+    if any(map(role, names)) or names in map(filled, rows[: min(at, SEARCHED_ROWS)]):
         return False
-    if sum(map(_holds_numbers, above)) <= below:
-        return False
+    data = [above[row] for row in _number_rows(above)]
     if not filled(above[-1]) and any(map(SUMMARY.match, names)):
-        return True
-    return width > max(_extent(row) for row in above if _holds_numbers(row))
+        return len(data) >= below
+    return len(data) > below and width > max(map(_extent, data))
 
 
 def check_skipped(grid: Grid, header: int | None, body: slice, log: Log) -> None:
     """Refuse to pass over a block of numbers as titles or as a footer."""
     rows = grid.rows
-    above = [
-        grid.lines[at] for at in range(body.start) if at != header and _holds_numbers(rows[at])
-    ]
+    above = [grid.lines[at] for at in _number_rows(rows[: body.start]) if at != header]
     if len(above) > min(SMALL_BLOCK, max(body.stop - body.start, 2)):
         first = grid.lines[body.start if header is None else header]
         if first < above[-1]:
@@ -66,6 +65,14 @@ def check_skipped(grid: Grid, header: int | None, body: slice, log: Log) -> None
             f"{rows_named(below)} hold numbers, but do not fit the table above them; "
             "correct them, or give each table its own file"
         )
+
+
+def _number_rows(rows: list[Row]) -> list[int]:
+    """The places of rows that look like a table's. Export details do not run on and on."""
+    valued = [at for at, row in enumerate(rows) if any(map(is_value, row))]
+    if len(valued) > MOST_DETAILS:
+        return valued
+    return [at for at in valued if _holds_numbers(rows[at])]
 
 
 def _holds_numbers(row: Row) -> bool:
