@@ -242,7 +242,24 @@ def test_notes_are_warnings_and_a_clean_file_has_none(path):
 
 def test_future_inputs_may_be_one_row(path):
     path.write_text("date,v,Rain,wind\n01/02/2025,,0.5,3\n")
-    assert read_inputs(path, ["wind", "rain"]).tolist() == [[3, 0.5]]
+    with pytest.warns(DataNote, match="--date-order.*without its time"):
+        values, time = read_inputs(path, ["wind", "rain"])
+    assert (values.tolist(), time) == ([[3, 0.5]], None)
+    assert format_times(read_inputs(path, "wind", date_order="dmy")[1]) == ["2025-02-01"]
+
+
+@pytest.mark.filterwarnings("ignore::kfcore.data.reader.DataNote")
+@pytest.mark.parametrize(
+    "content",
+    ["date,u\n2025-02,5\n2025-01,3\n", "year,u\n2025,3\n", "t,u\n0.5,3\n1,5\n", "u\n3\n5\n"],
+)
+def test_inputs_come_with_the_time_of_the_series(path, content):
+    path.write_text(content)
+    values, time = read_inputs(path, "u")
+    series = read_series(path, "u")
+    np.testing.assert_array_equal(values, series.y)
+    np.testing.assert_array_equal(time, series.time, strict=True)
+    assert (time is None) == content.startswith("u")
 
 
 def test_workbook(path):
@@ -290,3 +307,158 @@ def test_a_formula_without_a_saved_value_is_noted(tmp_path):
     with pytest.warns(DataNote, match="no saved value, first in B3"):
         series = read_series(tmp_path / "data.xlsx")
     np.testing.assert_array_equal(series.y[:, 0], [1.5, np.nan, 2.5])
+
+
+def years(count, extra=""):
+    return "".join(f"{1700 + at},{at}.5{extra}\n" for at in range(count))
+
+
+@pytest.mark.parametrize("count", [2, 100, 300])
+@pytest.mark.parametrize(
+    "summary",
+    [
+        "\nmean,sd,n\n3.1,2.0,100\n",
+        "\nmean,sd,n\n3.1,2.0,100\n3.2,2.1,99\n\nSource: the agency\n",
+        "low,high,n\n3.1,2.0,100\n",
+        "\nmean,sd\n3.1,2.0\n",
+        "\n,mean,sd\nv,3.1,2.0\n",
+        "\nmean,sd,n\n3.1,2.0,100\n\nmin,max\n1,2\n",
+    ],
+)
+def test_a_summary_block_is_a_footer(read, count, summary):
+    series, notes = read("year,v\n" + years(count) + summary)
+    assert series.names == ("v",)
+    assert_values(series, np.arange(count) + 0.5)
+    assert "skipped rows" in notes
+
+
+@pytest.mark.parametrize(("first", "second"), [(100, 30), (30, 100), (50, 600)])
+def test_a_table_is_never_skipped_as_titles(read, first, second):
+    content = "year,v\n" + years(first) + "\nyear,a,b\n" + years(second, ",7")
+    with pytest.raises(InputError, match=rf"rows 2-{first + 1} hold.*--skip\) to {first + 2} "):
+        read(content)
+    assert_values(read(content, skip=first + 2, y="a")[0], np.arange(second) + 0.5)
+
+
+def test_first_rows_with_faulty_times_are_not_titles(read):
+    with pytest.raises(InputError, match="row 2, column 'year'"):
+        read("year,v\n" + "early,1.5\n" * 15 + years(40))
+
+
+def timed(heading, cells):
+    return f"{heading};v\n" + "".join(f"{cell};{at}\n" for at, cell in enumerate(cells))
+
+
+@pytest.mark.parametrize("heading", ["date", "month", "time", "year"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("saved_as_number", [False, True])
+@pytest.mark.parametrize("form", ["{}.{:02}", "{},{:02}", "{}.{}"])
+def test_months_written_like_decimals(read, heading, order, saved_as_number, form):
+    cells = [form.format(year, month) for year in (2019, 2020, 2021) for month in range(1, 13)]
+    cells = [cell.rstrip("0") if saved_as_number else cell for cell in cells]
+    series, notes = read(timed(heading, cells[::order]))
+    np.testing.assert_array_equal(series.time, np.arange("2019-01", "2022-01", dtype="M8[M]"))
+    assert_values(series, np.arange(36)[::order])
+    assert "year.month" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "expected"),
+    [
+        ("date", "2019.3 2019.4 2020.1 2020.3", "2019-07 2019-10 2020-01 2020-04 2020-07"),
+        ("quarter", "2019.1 2019.2", "2019-01 2019-04"),
+        ("month", "2019.1 2019.2", "2019-01 2019-02"),
+        ("date", "2019.09 2019.1 2019.12", "2019-09 2019-10 2019-11 2019-12"),
+        ("date", "2019.09 2019.12 2020.03", "2019-09 2019-12 2020-03"),
+        ("date", "2019.5 2019.75 2020.0 2020.25", None),
+        ("date", "2019.5 2020.5 2021.5", None),
+        ("date", "2019.8 2019.9 2020.0 2020.1", None),
+        ("date", "2019.88 2019.96 2020.04 2020.12", None),
+        ("t", "2019.01 2019.02 2019.03", None),
+    ],
+)
+def test_periods_and_decimal_years_are_told_apart(read, heading, cells, expected):
+    series, _ = read(timed(heading, cells.split()), decimal=".")
+    if expected:
+        assert format_times(series.time) == expected.split()
+    else:
+        assert series.time.tolist() == list(map(float, cells.split()))
+
+
+def test_doubtful_periods_are_refused(read):
+    with pytest.raises(InputError, match=r"a month, a quarter or a decimal.*--time"):
+        read(timed("date", ["2019.1", "2019.2", "2020.1", "2020.2"]))
+    cells = [f"{year}.{month:02}" for year in (2019, 2020) for month in range(1, 13)]
+    with pytest.raises(InputError, match=r"row 26.*'2021.41' is not a valid date"):
+        read(timed("date", [*cells, "2021.41"]))
+
+
+@pytest.mark.parametrize("absent", [7, 300])
+def test_a_long_hole_in_business_days_is_noted(read, absent):
+    days = np.busday_offset("2020-01-06", np.r_[:50, 50 + absent : 100 + absent])
+    series, notes = read(timed("date", days))
+    np.testing.assert_array_equal(series.time, days)
+    expected = f"300 weekdays are absent between {days[49]} and {days[50]}"
+    assert expected in notes if absent == 300 else not notes
+
+
+@pytest.mark.parametrize(
+    ("top", "options", "note"),
+    [
+        ("flow\nerror", {}, "took 'error' as the name and 'flow' as a title"),
+        ("flow\nerror", {"y": "flow"}, "took 'flow' as the name and 'error' as its unit"),
+        ("flow\nerror", {"header": True}, "took 'flow' as the name and 'error' as its unit"),
+        ("1l20", {}, "took '1l20' as the name"),
+        ("l120", {}, "took 'l120' as the name"),
+        ("#DIV/0!", {}, "took '#DIV/0!' as the name"),
+        ("1l20", {"header": True}, None),
+        ("flow", {}, None),
+        ("flow\nm3/s", {}, None),
+        ("PM10", {}, None),
+        ("x1", {}, None),
+    ],
+)
+def test_a_doubtful_name_is_noted(read, top, options, note):
+    series, notes = read(top + "\n1160\n963\n1210\n", **options)
+    assert_values(series, [1160, 963, 1210])
+    assert note in notes if note else "took" not in notes
+
+
+def test_a_doubtful_name_may_be_data(read):
+    series, _ = read("flow\nerror\n1160\n963\n", missing="error")
+    assert series.names == ("flow",)
+    assert_values(series, [NAN, 1160, 963])
+    assert "took '187l', '1120' as the names" in read("187l,1120\n1872,1160\n1873,963\n")[1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("first", "last"), [(1962, 1973), (1968, 1969), (1930, 2020), (1925, 2024), (1995, 2030)]
+)
+def test_two_digit_years_get_the_century_that_orders_them(read, first, last, order):
+    span = range(first, last + 1)
+    series, notes = read(timed("date", [f"12/31/{year % 100:02}" for year in span[::order]]))
+    assert format_times(series.time) == [f"{year}-12-31" for year in span]
+    assert_values(series, np.arange(len(span))[::order])
+    assert "two-digit years" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "span", "message"),
+    [
+        ("date", "12/31/{:02}", range(1890, 2020), "write all four digits"),
+        ("year", "{:02}", range(1995, 2005), "write all four digits"),
+        ("date", "12/31/{:02}", [*range(70, 81), *range(60, 70)], "1960-12-31 follows 1980-12-31"),
+    ],
+)
+def test_two_digit_years_that_no_century_orders(read, heading, form, span, message):
+    with pytest.raises(InputError, match=message):
+        read(timed(heading, [form.format(year % 100) for year in span]))
+
+
+def test_labelled_rows_are_a_table_when_many_and_details_when_few(read):
+    labelled = [f"plot {at}a,{at}.5\n" for at in range(100)]
+    series, _ = read("name,v\n" + "".join(labelled) + "\nmean,sd,n\n3.1,2.0,100\n")
+    assert_values(series, np.arange(100) + 0.5)
+    series, _ = read("".join(labelled[:30]) + "\nyear,v\n" + years(60))
+    assert_values(series, np.arange(60) + 0.5)
