@@ -42,6 +42,8 @@ def forecast(
     """Print the rows after the data's last as CSV, with intervals."""
     from kfcore.cli.printing import write_estimate
     from kfcore.data.reader import read_inputs
+    from kfcore.data.series import check_input_times
+    from kfcore.data.time_axis import future_times
 
     fit, index = _open(file, series)
     names, u = fit.series[index].input_names, None
@@ -53,11 +55,12 @@ def forecast(
     if inputs and not names:
         raise InputError("--inputs was given, but the model has no inputs")
     if inputs:
-        u = read_inputs(inputs, names, **reading)
+        u, times = read_inputs(inputs, names, **reading)
         if len(u) != steps:
             raise InputError(
                 f"{inputs} has {len(u)} rows, and --steps {steps} needs one for each step"
             )
+        check_input_times(times, future_times(fit.series[index].time, steps))
     write_estimate(fit.forecast(steps, u, level, series=index), fit.series[index].names, "step")
 
 
