@@ -7,11 +7,11 @@ from pydantic import Field
 
 import kfcore
 
-RUNNERS = 16  # one block of SIMD lanes
-INFORMED = 3  # leading starts of the first race, which run whatever they score
-SCREENED = 4  # candidates scored for each runner
+RUNNERS = 32  # two blocks of SIMD lanes
+INFORMED = 4  # leading starts of the first race, which run whatever they score
+SCREENED = 2  # candidates scored for each runner
 LEAST_PER_RUNNER = 60  # evaluations; a small budget gets fewer runners, not shorter runs
-CLOSE = 0.5  # in log-likelihood: a runner this near the leader stays in the early cuts
+CLOSE = 1.0  # in log-likelihood: a runner this near the leader stays in the early cuts
 POLISH = 3000  # most gradients for a finalist
 
 Result = tuple[float, kfcore.Status]
@@ -62,7 +62,7 @@ def race_by_descent(
         X = np.vstack([X, spread[np.argsort(problem.evaluate(spread))]])[:count]
     descent = problem.descent(X, "loglik", tolerance)
     stage = 10 + round(2 * math.sqrt(problem.size))
-    for survivors, margin in (8, CLOSE), (4, CLOSE), (2, 0):
+    for survivors, margin in (16, 0), (6, CLOSE), (2, 0):
         descent.run(stage)
         ranked = np.sort(descent.losses)
         descent.drop(descent.losses > max(ranked[:survivors][-1], ranked[0] + margin))

@@ -10,8 +10,8 @@ from scipy.stats import multivariate_normal
 from test_structured import DRIFT, FACTOR, TIED, sensors
 
 import kfcore
+from kfcore.datasets.shipped import UsEnergy
 from kfcore.families.ridge import Columns, ridge
-from kfcore.fitting.registry import default_registry
 
 TRUTH = kfcore.LinearGaussian(
     F=[[0.8, 0.5], [-0.5, 0.8]], H=[[1, 0], [0.5, 1]], Q=0.1 * np.eye(2), R=0.2 * np.eye(2),
@@ -81,10 +81,9 @@ def test_auto_reaches_the_arima_that_the_family_contains(n):
     assert fit.loglik >= sm.tsa.ARIMA(y, order=(n, 0, n - 1), trend="c").fit().llf - 1e-4
 
 
-def test_auto_beats_the_papers_methods_on_a_smaller_budget():
-    sample = default_registry().lookup("data set", "random-linear").item
-    y = sample.draw(sample.Options(order=6, length=200), np.random.default_rng(0)).series
-    family = kfcore.StateSpace(6, mean=False, box="paper")
+def test_auto_beats_the_papers_methods_on_the_load_series():
+    y = UsEnergy().draw(UsEnergy.Options(detrend=True), None).series
+    family = kfcore.StateSpace(3, mean=False, box="paper")
     rivals = [kfcore.fit(y, family, name, "mse", 20_000).mse for name in ("ea", "em")]
     assert kfcore.fit(y, family, "auto", "mse", 10_000).mse <= min(rivals)
 

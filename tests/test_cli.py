@@ -100,7 +100,10 @@ def test_plugins_are_listed_and_used(run, tmp_path):
         "--budget",
         30,
     )
-    assert json.loads(run("fit", NILE, "--model", "ss:1", *arguments, "--json").out)["evaluations"] == 30
+    assert (
+        json.loads(run("fit", NILE, "--model", "ss:1", *arguments, "--json").out)["evaluations"]
+        == 30
+    )
 
 
 @pytest.mark.parametrize(

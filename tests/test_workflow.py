@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from test_plugins import RANDOM_SEARCH
 
 import kfcore
@@ -45,6 +46,10 @@ def planned(folder):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = copy_project(tmp_path_factory.mktemp("project with spaces"))
+    # Two of this experiment's cases meet all of its code, in a quarter of the jobs.
+    contest = yaml.safe_load((folder / "config/optimizers.yaml").read_text())
+    contest["cases"] = {name: contest["cases"][name] for name in ("three-outputs", "nile")}
+    (folder / "config/optimizers.yaml").write_text(yaml.safe_dump(contest))
     snakemake(folder, "--cores", "2")
     return folder
 
@@ -68,17 +73,21 @@ def edit(finished):
 def test_tables_and_page(finished):
     first = pd.read_csv(finished / "results/ea_vs_em/tables/comparison.csv")
     assert set(first.case) == {"n4", "n6", "n8", "n10", "load"}
-    fitted = first[first.optimizer != "true-model"]
+    fitted = first[first.optimizer.isin(["ea", "em"])]
     assert (fitted.evaluations == 1600).all()
     assert (fitted["min"] <= fitted["mean"]).all()
     assert (fitted["mean"] <= fitted["max"]).all()
-    assert first.test_mse.notna().sum() == 12
+    assert first.test_mse.notna().sum() == 20
 
     second = pd.read_csv(finished / "results/rbf_ar/tables/comparison.csv", index_col=[0, 1])
     columns = ["train_mse", "test_mse", "test_mse_online", "R", "noise_power", "seconds"]
     assert second.loc[("noise1", "em-ekf-warm"), columns].notna().all()
     assert second.loc[("noise1", "ekf"), "R"] == 0.8
     assert second.loc[("clean", "ar:5"), "test_mse"] == pytest.approx(3.0e-7, rel=0.01)
+
+    ranking = pd.read_csv(finished / "results/optimizers/tables/ranking.csv", index_col=0)
+    assert ranking.problems.to_dict()["ea+pem"] == 2
+    assert ranking.train_rank.sum() == sum(range(1, 9))
 
     page = (finished / "results/index.html").read_text()
     assert page.count('src="data:image/png') == len(list(finished.glob("results/*/figures/*.png")))
@@ -105,10 +114,17 @@ def test_changed_options_rerun_that_optimizer_alone(finished, edit):
 
 
 def test_a_changed_plugin_reruns_its_fits_and_those_that_start_from_it(finished, edit):
+    edit("plugins/ea.py", "import kfcore", "import kfcore  # edited")
+    expected = {f"ea_vs_em/fits/{case}/ea" for case in ("n4", "n6", "n8", "n10", "load")}
+    for case in "three-outputs", "nile":
+        expected |= {f"optimizers/fits/{case}/ea", f"optimizers/fits/{case}/ea+pem"}
+    assert planned(finished) == expected
+
+
+def test_a_warm_start_follows_the_plugin_that_it_starts_from(finished, edit):
     edit("plugins/snpom.py", "import math", "import math  # edited")
-    cases, rows = ("clean", "noise0.25", "noise1"), ("snpom", "em-ekf-warm")
-    expected = {f"rbf_ar/fits/{case}/{row}" for case in cases for row in rows}
-    assert planned(finished) == expected | {"real_series/fits/sunspots-rbf/snpom"}
+    rows = {path.split("/")[-1] for path in planned(finished) if "/clean/" in path}
+    assert rows == {"snpom", "em-ekf-warm", "auto", "auto-order"}
 
 
 def test_a_changed_report_reruns_no_fit(finished, edit):
@@ -139,7 +155,7 @@ def test_one_core_gives_the_same_numbers(finished):
     cases = "ea_vs_em/fits/n6", "rbf_ar/fits/noise1"
     files = [f for case in cases for f in finished.glob(f"results/{case}/*/fit.h5")]
     twins = [f"again/{file.relative_to(finished / 'results')}" for file in files]
-    assert len(files) == 7
+    assert len(files) == 11
     snakemake(finished, *twins, "--cores", "1", config=["results_dir=again"])
     for file, twin in zip(files, twins, strict=True):
         expected = numbers(read_tree(file, "fits"))

@@ -15,7 +15,9 @@ def peak_frequencies(y: Array, shape: tuple[int, ...], rng: np.random.Generator)
     width = max(len(spectrum) // 8, 1)
     trend = np.convolve(np.pad(spectrum, width, "reflect"), np.hanning(2 * width + 1), "valid")
     weights = np.divide(spectrum, trend, out=np.zeros_like(trend), where=trend > 0) ** 3 + 1e-300
-    return np.asarray(rng.choice(np.linspace(0, np.pi, len(weights)), shape, p=weights / weights.sum()))
+    return np.asarray(
+        rng.choice(np.linspace(0, np.pi, len(weights)), shape, p=weights / weights.sum())
+    )
 
 
 def add_resonances(F: Array, Q_factor: Array, y: Array, rng: np.random.Generator) -> None:
@@ -32,4 +34,6 @@ def add_resonances(F: Array, Q_factor: Array, y: Array, rng: np.random.Generator
         F[rows, states], F[rows, :, states] = 0, 0
         F[rows, states, states] = np.moveaxis([[cos, sin], [-sin, cos]], 2, 0)[rows]
         Q_factor[rows, states] *= 0.05
-        Q_factor[rows, states, states] = 0.4 * np.sqrt(1 - radius[rows, None, None] ** 2) * np.eye(2)
+        Q_factor[rows, states, states] = (
+            0.4 * np.sqrt(1 - radius[rows, None, None] ** 2) * np.eye(2)
+        )

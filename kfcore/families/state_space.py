@@ -17,9 +17,9 @@ from kfcore.families.base import (
     require_distinct_inputs,
     require_values,
 )
-from kfcore.families.resonances import add_resonances
 from kfcore.families.layout import Layout
 from kfcore.families.linear import Expectation, LinearParameterization, Start, stretch_factor
+from kfcore.families.resonances import add_resonances
 
 
 class StateSpace(Family):
@@ -88,7 +88,7 @@ class FreeForm(LinearParameterization):
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """Subspace estimates, then random stable models with the data's mean."""
-        informed = self.subspace_estimates(1)[:count]
+        informed = self.subspace_estimates(2)[:count]
         parts = self.split(super().starts(count - len(informed), rng))
         F = parts[0][..., : self.n]
         F *= (rng.uniform(0.5, 0.98, len(F)) / _radius(F))[:, None, None]
