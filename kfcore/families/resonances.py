@@ -32,7 +32,7 @@ def add_resonances(F: Array, Q_factor: Array, y: Array, rng: np.random.Generator
         rows, states = pairs > pair, slice(n - 2 * pair - 2, n - 2 * pair)
         cos, sin = radius * np.cos(angle), radius * np.sin(angle)
         F[rows, states], F[rows, :, states] = 0, 0
-        F[rows, states, states] = np.moveaxis([[cos, sin], [-sin, cos]], 2, 0)[rows]
+        F[rows, states, states] = np.array([[cos, -sin], [sin, cos]]).T[rows]
         Q_factor[rows, states] *= 0.05
         Q_factor[rows, states, states] = (
             0.4 * np.sqrt(1 - radius[rows, None, None] ** 2) * np.eye(2)
