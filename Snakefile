@@ -1,7 +1,9 @@
+import re
 import sys
 
 from kfcore.errors import InputError
 from kfcore.experiment.plan import Plan
+from kfcore.experiment.warmup import PARTS
 
 try:
     PLAN = Plan.from_config(config)
@@ -14,8 +16,13 @@ KFCORE = [sys.executable, "-P", "-m", "kfcore"]
 PLUGINS = PLAN.plugin_arguments
 
 
+def any_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 wildcard_constraints:
-    experiment="[^/]+",
+    experiment=any_of(PLAN.experiments),
+    demonstration=any_of(PLAN.demonstrations),
     case="[^/]+",
     row="[^/]+",
 
@@ -29,4 +36,4 @@ rule all:
     default_target: True
     input:
         f"{RESULTS}/index.html",
-        [path for name in PLAN.experiments for path in PLAN.report_files(name)],
+        [path for name in PLAN.reports for path in PLAN.report_files(name)],

@@ -76,3 +76,9 @@ def mean_square(errors: Array) -> float:
     """Over the values that are not NaN; NaN if there are none."""
     seen = errors[~np.isnan(errors)]
     return float(np.mean(seen**2)) if seen.size else np.nan
+
+
+def mark_unknown(cov: Array, unknown: Mask) -> None:
+    """An unknown quantity has an infinite variance and no covariances."""
+    marks = np.where(np.eye(cov.shape[-1]), np.inf, np.nan)
+    np.copyto(cov, marks, where=unknown[..., :, None] | unknown[..., None, :])

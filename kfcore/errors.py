@@ -16,6 +16,10 @@ class FitWarning(UserWarning):
     """A fit was made, but did not converge or rests on something doubtful."""
 
 
+class PrecisionWarning(UserWarning):
+    """Rounding has cost a result many of its digits."""
+
+
 def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:
     """A message that names the unknown word, the nearest valid one and the rest."""
     names = sorted(valid)

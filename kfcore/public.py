@@ -3,10 +3,11 @@
 from kfcore.data.reader import DataNote, read_series
 from kfcore.data.series import Series
 from kfcore.datasets.base import Dataset, Sample
-from kfcore.errors import Declined, FitWarning, InputError
+from kfcore.errors import Declined, FitWarning, InputError, PrecisionWarning
 from kfcore.estimators.linear import filter, simulate, smooth
 from kfcore.estimators.model import LinearGaussian
 from kfcore.families.base import Family, Parameterization
+from kfcore.families.ode import Ode
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
 from kfcore.families.tracking import Tracker
@@ -28,9 +29,11 @@ __all__ = [
     "FitWarning",
     "InputError",
     "LinearGaussian",
+    "Ode",
     "Optimizer",
     "Options",
     "Parameterization",
+    "PrecisionWarning",
     "Problem",
     "RbfAr",
     "Sample",

@@ -12,6 +12,8 @@ OPTIMIZERS = default_registry().entries["optimizer"]
 NEEDS = {
     "em": ["ss:2", "local-level"],
     "mle": ["ss:2", "local-level"],
+    "joint-ukf": [],
+    "dual-ukf": [],
     "subspace": ["ss:2"],
     "pem": ["ss:2", "rbf-ar:2,1,1"],
     **dict.fromkeys(["snpom", "ekf", "em-ekf"], ("rbf-ar:2,1,1",)),

@@ -36,6 +36,9 @@ def fit(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the optimizer.")
     ] = None,
     objective: Annotated[str, typer.Option(metavar="loglik|mse")] = "loglik",
+    form: Annotated[
+        str | None, typer.Option(metavar="NAME", help="standard, joseph, sqrt or sqrt-information.")
+    ] = None,
     budget: Annotated[int | None, typer.Option(metavar="N", help="Most evaluations.")] = None,
     seed: Annotated[int, typer.Option(metavar="N")] = 0,
     holdout: Annotated[int, typer.Option(metavar="N", help="Test on the last N rows.")] = 0,
@@ -58,6 +61,7 @@ def fit(
     series = [read_series(file, y, u, **reading) for file in files]
     settings: dict[str, Any] = {
         "objective": objective,
+        "form": form,
         "options": key_values(option, "--option"),
         "model_options": key_values(model_option, "--model-option"),
         "plugin_dirs": plugins or (),

@@ -10,10 +10,10 @@ app = typer.Typer()
 
 
 @app.command("compile")
-def compile_kernels() -> None:
+def compile_kernels(part: str) -> None:
     from kfcore.experiment.warmup import compile_kernels
 
-    compile_kernels()
+    compile_kernels(part)
 
 
 @app.command()
@@ -35,6 +35,13 @@ def collect(job: str, output: Path) -> None:
     from kfcore.experiment.jobs import CollectJob, collect_results
 
     collect_results(CollectJob.model_validate_json(job), output)
+
+
+@app.command()
+def demonstrate(job: str, output: Path) -> None:
+    from kfcore.experiment.jobs import ResultsJob, demonstrate
+
+    demonstrate(ResultsJob.model_validate_json(job), output)
 
 
 @app.command()

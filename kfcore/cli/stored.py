@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kfcore.cli.flags import AsJson, PlotFile
+from kfcore.cli.flags import AsJson, PlotFile, PluginFolders
 from kfcore.cli.reading import with_reader_flags
 from kfcore.errors import InputError
 
@@ -20,12 +20,14 @@ WhichSeries = Annotated[
 ]
 
 
-def show(file: FitFile, as_json: AsJson = False, plot: PlotFile = None) -> None:
+def show(
+    file: FitFile, as_json: AsJson = False, plot: PlotFile = None, plugins: PluginFolders = None
+) -> None:
     """Print a saved fit's scores, parameters and diagnostics."""
     from kfcore.fitting.fit import load
 
     check_plot_file(plot)
-    present(load(file), as_json, plot)
+    present(load(file, plugins or ()), as_json, plot)
 
 
 @with_reader_flags
@@ -38,6 +40,7 @@ def forecast(
     ] = None,
     level: Level = 0.95,
     series: WhichSeries = None,
+    plugins: PluginFolders = None,
 ) -> None:
     """Print the rows after the data's last as CSV, with intervals."""
     from kfcore.cli.printing import write_estimate
@@ -45,7 +48,7 @@ def forecast(
     from kfcore.data.series import check_input_times
     from kfcore.data.time_axis import future_times
 
-    fit, index = _open(file, series)
+    fit, index = _open(file, series, plugins)
     names, u = fit.series[index].input_names, None
     if names and not inputs:
         raise InputError(
@@ -72,10 +75,10 @@ def fill(file: FitFile, level: Level = 0.95, series: WhichSeries = None) -> None
     write_estimate(fit.filled(level, series=index), fit.series[index].names, "row")
 
 
-def _open(file: Path, series: int | None) -> tuple["Fit", int]:
+def _open(file: Path, series: int | None, plugins: list[Path] | None = None) -> tuple["Fit", int]:
     from kfcore.fitting.fit import load
 
-    fit = load(file)
+    fit = load(file, plugins or ())
     count = len(fit.series)
     if (series is None and count > 1) or (series is not None and not 1 <= series <= count):
         raise InputError(f"{file} holds {count} series: choose with --series, from 1 to {count}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kfcore.arrays import Array, Mask
+from kfcore.estimators.checking import Form
 from kfcore.kernels.diffuse import resolve_start, smooth_start
 from kfcore.kernels.kalman import Steps, System
 from kfcore.kernels.lanes import WIDTH
@@ -11,7 +12,7 @@ from kfcore.kernels.smoother import Adjoints
 
 
 @np.errstate(all="ignore")  # an invalid candidate carries NaN through
-def with_footing(systems: System, diffuse: Mask, y: Array) -> System:
+def with_footing(systems: System, diffuse: Mask, y: Array, form: Form) -> System:
     """A stack of systems whose diffuse states have about the noise's variance in P0.
 
     That changes no result, since infinity is added to it. It lets the ordinary filter run when R
@@ -29,7 +30,9 @@ def with_footing(systems: System, diffuse: Mask, y: Array) -> System:
             noise > 0, noise, np.where(steps.any(axis=0), np.mean(steps**2, axis=0), 1)
         )
     footing = np.where(loads > 0, noise[..., None] / loads, np.inf).min(axis=1)
-    footing = np.where(np.isfinite(footing), footing, 0) * diffuse
+    # The information form needs some variance even for a state that no output shows directly.
+    hidden = footing.min(axis=1, keepdims=True) if form == "sqrt-information" else 0
+    footing = np.where(np.isfinite(footing), footing, hidden) * diffuse
     return systems._replace(P0=systems.P0 + footing[..., None] * np.eye(n))
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kfcore.arrays import Array, generalized_inverse
+from kfcore.arrays import Array, apply, generalized_inverse
 from kfcore.data.series import Series, regressors
 from kfcore.errors import InputError
 from kfcore.estimators.linear import filter, smooth
-from kfcore.estimators.model import LinearGaussian
+from kfcore.estimators.model import LinearGaussian, as_system
 from kfcore.estimators.rbf_model import RbfArModel
 
 PATHS = 4000
@@ -33,13 +33,13 @@ def gaussian_estimate(mean: Array, variance: Array, level: float) -> Estimate:
 
 
 def _outputs(model: LinearGaussian, states: Array, series: Series) -> Array:
-    return states @ model.H.T + regressors(series) @ np.column_stack([model.D, model.d]).T
+    return apply(as_system(model, series).observation, np.hstack([states, regressors(series)]))
 
 
 def linear_forecast(model: LinearGaussian, extended: Series, steps: int) -> tuple[Array, Array]:
     """Means and variances of the last `steps` rows, whose outputs are missing."""
     filtered = filter(model, extended)
-    mean = _outputs(model, filtered.mean[-steps:], extended[-steps:])
+    mean = _outputs(model, filtered.mean, extended)[-steps:]
     return mean, np.diagonal(filtered.innovation_cov[-steps:], axis1=1, axis2=2)
 
 

@@ -1,32 +1,22 @@
 """Filter, smoother and simulation for a linear model with known matrices."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array, Mask, apply, covariance_factor, transposed
-from kfcore.data.series import Series, as_series, checked_inputs, regressors
-from kfcore.errors import InputError, unknown_name
+from kfcore.arrays import Array, apply, covariance_factor, mark_unknown, transposed
+from kfcore.data.series import Series, as_series, regressors
+from kfcore.errors import InputError
+from kfcore.estimators.checking import Form, check_count, check_forgetting, check_form
 from kfcore.estimators.diffuse import DiffuseStart, with_footing
 from kfcore.estimators.model import LinearGaussian, as_system
-from kfcore.estimators.passes import backward, forward, loglik_from, new_adjoints
-from kfcore.estimators.smoothing import BackwardSteps, Smoothed
+from kfcore.estimators.passes import Recursion, backward, forward, loglik_from, new_adjoints
+from kfcore.estimators.precision import check_breakdown, check_precision
+from kfcore.estimators.results import Filtered, Smoothed
+from kfcore.estimators.smoothing import BackwardSteps
 from kfcore.kernels.kalman import SPENT, System
 from kfcore.kernels.simulation import propagate
-
-
-@dataclass(frozen=True)
-class Filtered:
-    """The state at each time, given the rows up to and including it."""
-
-    mean: Array
-    cov: Array
-    innovations: Array
-    """One-step prediction errors (T, m); NaN where y is missing or the prediction is diffuse."""
-    innovation_cov: Array
-    loglik: float
 
 
 @dataclass(frozen=True)
@@ -39,23 +29,31 @@ def filter(
     model: LinearGaussian,
     y: Series | ArrayLike,
     u: ArrayLike | None = None,
-    form: Literal["standard"] = "standard",
+    form: Form | None = None,
+    forgetting: float = 1.0,
 ) -> Filtered:
-    """Run the Kalman filter over y, of shape (T,) or (T, m). NaN is missing."""
-    if form != "standard":
-        raise InputError(unknown_name("form", form, ["standard"]))
-    run = _Run(model, as_series(y, u), in_place=True)
+    """Run the Kalman filter over y, of shape (T,) or (T, m). NaN is missing.
+
+    `form` is "standard", "joseph", "sqrt" or "sqrt-information"; left out, it is the model's.
+    A `forgetting` factor under 1 fades the memory: each step divides the covariance by it.
+    """
+    run = _Run(model, as_series(y, u), form, check_forgetting(forgetting), in_place=True)
     steps = run.steps
     if run.start:
         first, loads = run.start.first, run.system.observation[..., : model.states] != 0
-        _mark_unknown(steps.cov[:first], model.diffuse)
-        _mark_unknown(steps.innovation_cov[:first], (loads @ model.diffuse)[:first])
+        mark_unknown(steps.cov[:first], model.diffuse)
+        mark_unknown(steps.innovation_cov[:first], (loads @ model.diffuse)[:first])
     return Filtered(steps.mean, steps.cov, steps.innovations, steps.innovation_cov, run.loglik)
 
 
-def smooth(model: LinearGaussian, y: Series | ArrayLike, u: ArrayLike | None = None) -> Smoothed:
+def smooth(
+    model: LinearGaussian,
+    y: Series | ArrayLike,
+    u: ArrayLike | None = None,
+    form: Form | None = None,
+) -> Smoothed:
     """Run the fixed-interval smoother over y, of shape (T,) or (T, m). NaN is missing."""
-    run = _Run(model, as_series(y, u), in_place=False)
+    run = _Run(model, as_series(y, u), form, 1.0, in_place=False)
     adjoints, no_Q = new_adjoints(run.system), np.zeros((model.states, model.states), bool)
     spread = run.start.smooth(run.steps, adjoints, no_Q, True)[0] if run.start else None
     mean, cov, pull = backward(run.system, run.known, run.steps, adjoints, True, keep=True)
@@ -71,42 +69,33 @@ def smooth(model: LinearGaussian, y: Series | ArrayLike, u: ArrayLike | None = N
             unknown |= (loose > 1e-9 * loose.max(axis=1, keepdims=True)).any(axis=2)
             unknown[: first + (run.spent == 0)] |= model.diffuse
         unknown[:first] |= redo.backcast(first, model.diffuse)
-        _mark_unknown(cov, unknown)
+        mark_unknown(cov, unknown)
         smoothed.lag_cov[unknown[1:, :, None] | unknown[:-1, None, :]] = np.nan
     return smoothed
-
-
-def _mark_unknown(cov: Array, unknown: Mask) -> None:
-    """An unknown quantity has an infinite variance and no covariances."""
-    marks = np.where(np.eye(cov.shape[-1]), np.inf, np.nan)
-    np.copyto(cov, marks, where=unknown[..., :, None] | unknown[..., None, :])
 
 
 class _Run:
     """A forward pass that has been checked for a breakdown."""
 
-    def __init__(self, model: LinearGaussian, series: Series, in_place: bool) -> None:
-        if not isinstance(model, LinearGaussian):
-            hint = "; pass fit.model" if hasattr(model, "model") else ""
-            raise InputError(f"this needs a LinearGaussian, not a {type(model).__name__}{hint}")
-        y = series.y
-        if y.shape[1] != model.outputs:
-            raise InputError(
-                f"y has {y.shape[1]} columns but the model has {model.outputs} outputs; "
-                "y is (T, outputs), one row per time"
-            )
-        self.known = regressors(series)
-        system = as_system(model, len(y), len(series.input_names))
-        P0 = with_footing(System(*(part[None] for part in system)), model.diffuse, y).P0[0]
+    def __init__(
+        self,
+        model: LinearGaussian,
+        series: Series,
+        form: Form | None,
+        forgetting: float,
+        in_place: bool,
+    ) -> None:
+        system, y, self.known = as_system(model, series), series.y, regressors(series)
+        form = check_form(form or model.form)
+        if forgetting < 1 and model.diffuse.any():
+            raise InputError("forgetting cannot be combined with a diffuse start; give P0")
+        P0 = with_footing(System(*(part[None] for part in system)), model.diffuse, y, form).P0[0]
         self.system = system._replace(x0=model.x0.copy(), P0=P0.copy())
-        self.steps, totals = forward(self.system, y, self.known, True, True)
-        mean, cov = self.steps[:2]
-        broken = ~np.isfinite(mean).all(axis=1) | ~np.isfinite(cov).all(axis=(1, 2))
-        if broken.any():
-            raise InputError(
-                f"the filter broke down at row {broken.argmax() + 1}: the prediction's covariance "
-                "H P H' + R is singular or has overflowed"
-            )
+        self.steps, totals = forward(
+            self.system, y, self.known, True, True, Recursion(form, forgetting)
+        )
+        check_breakdown(self.steps, form)
+        check_precision(self.system, self.steps, form)
         self.start = DiffuseStart(self.system, model.diffuse, y) if model.diffuse.any() else None
         if self.start:
             self.start.resolve(self.steps, totals, in_place)
@@ -121,12 +110,10 @@ def simulate(
     seed: int | np.random.Generator = 0,
 ) -> Simulation:
     """Draw `steps` rows of outputs and states. A diffuse state starts from x0 and P0 alone."""
-    if steps < 1:
-        raise InputError(f"steps must be at least 1, not {steps}")
+    blank = Series(np.full((check_count(steps, "steps", 1), model.outputs), np.nan), u)
     # A stream of its own: inputs drawn with default_rng(seed) must not repeat the noise.
     rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng([seed, 1])
-    known = np.hstack([checked_inputs(u, steps), np.ones((steps, 1))])
-    system = as_system(model, steps, known.shape[1] - 1)
+    system, known = as_system(model, blank), regressors(blank)
     n = model.states
 
     def noise(cov: Array) -> Array:

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array, Mask, real_array, semidefinite, transposed
+from kfcore.arrays import Array, Mask, real_array
+from kfcore.data.series import Series
 from kfcore.errors import InputError
+from kfcore.estimators.checking import Form, check_form, covariance
 from kfcore.estimators.stationary import stationary_covariance, stationary_mean
 from kfcore.kernels.kalman import System
 
@@ -27,6 +29,7 @@ class LinearGaussian:
     covariance under the first F, c and Q, with no input before the first row.
 
     `diffuse` is True, or one flag for each state, for states about whose start nothing is known.
+    `form` is the form of the filter to use where none is named.
     """
 
     def __init__(
@@ -43,12 +46,14 @@ class LinearGaussian:
         c: ArrayLike | None = None,
         d: ArrayLike | None = None,
         diffuse: ArrayLike = False,
+        form: Form = "standard",
     ) -> None:
+        self.form = check_form(form)
         sizes: dict[str, int] = {}
         self.F = _checked("F", F, "nn", sizes)
         self.H = _checked("H", H, "mn", sizes)
-        self.Q = _covariance("Q", _checked("Q", Q, "nn", sizes))
-        self.R = _covariance("R", _checked("R", R, "mm", sizes))
+        self.Q = covariance("Q", _checked("Q", Q, "nn", sizes))
+        self.R = covariance("R", _checked("R", R, "mm", sizes))
         if B is None and D is not None:
             _checked("D", D, "mk", sizes)
         self.B = _checked("B", B, "nk", sizes)
@@ -74,7 +79,7 @@ class LinearGaussian:
         if x0 is None:
             x0 = _stationary(stationary_mean(first_F, first_c)[0], "x0")
         self.x0 = _checked("x0", x0, "n", sizes, may_vary=False)
-        self.P0 = _covariance("P0", _checked("P0", P0, "nn", sizes, may_vary=False))
+        self.P0 = covariance("P0", _checked("P0", P0, "nn", sizes, may_vary=False))
 
     def __repr__(self) -> str:
         sizes = f"states={self.states}, outputs={self.outputs}, inputs={self.inputs}"
@@ -86,17 +91,29 @@ class LinearGaussian:
 
 
 def model_arrays(model: LinearGaussian) -> dict[str, Array]:
-    """The constructor's arguments."""
+    """The constructor's arguments, but for the form."""
     return {name: getattr(model, name) for name in (*_AXES, "x0", "P0", "diffuse")}
 
 
-def as_system(model: LinearGaussian, rows: int, inputs: int) -> System:
+def as_system(model: LinearGaussian, series: Series) -> System:
     """The model as kernels take it, checked against the size of the data."""
+    if not isinstance(model, LinearGaussian):
+        hint = "; pass fit.model" if hasattr(model, "model") else ""
+        raise InputError(f"this needs a LinearGaussian, not a {type(model).__name__}{hint}")
+    (rows, outputs), inputs = series.y.shape, len(series.input_names)
+    if outputs != model.outputs:
+        raise InputError(
+            f"y has {outputs} columns but the model has {model.outputs} outputs; "
+            "y is (T, outputs), one row per time"
+        )
     if model.steps not in (None, rows):
         raise InputError(f"the model varies over {model.steps} times but there are {rows} rows")
     if inputs != model.inputs:
         raise InputError(f"the model has {model.inputs} inputs but u has {inputs} columns")
+    return model_system(model)
 
+
+def model_system(model: LinearGaussian) -> System:
     def block(*names: str) -> Array:
         parts = [np.atleast_3d(model._over_time(name)) for name in names]
         times = max(map(len, parts))
@@ -130,16 +147,6 @@ def _checked(
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity")
     return array
-
-
-def _covariance(name: str, cov: Array) -> Array:
-    deviation = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))[..., None]
-    if (np.abs(cov - transposed(cov)) > 1e-8 * deviation * transposed(deviation)).any():
-        raise InputError(f"{name} is not symmetric, so it is not a covariance")
-    symmetric: Array = (cov + transposed(cov)) / 2
-    if not semidefinite(symmetric).all():
-        raise InputError(f"{name} is not positive semidefinite, so it is not a covariance")
-    return symmetric
 
 
 def _stationary(moment: Array, name: str) -> Array:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from kfcore.arrays import Array, Mask, mirrored
 from kfcore.errors import InputError
+from kfcore.estimators.checking import Form
 from kfcore.estimators.diffuse import DiffuseStart, with_footing
 from kfcore.estimators.information import Sensitivities
 from kfcore.kernels.kalman import (
@@ -29,8 +31,17 @@ from kfcore.kernels.packing import (
     unpack_duals,
 )
 from kfcore.kernels.smoother import Adjoints, SmoothedSteps, backward_pass
+from kfcore.kernels.square_root import square_root_pass
 
 MAX_RECORD_BYTES = 2**32
+
+
+class Recursion(NamedTuple):
+    form: Form = "standard"
+    forgetting: float = 1.0
+
+
+STANDARD = Recursion()
 
 
 def loglik_from(totals: Array, observed: int) -> Array:
@@ -39,9 +50,18 @@ def loglik_from(totals: Array, observed: int) -> Array:
 
 
 def forward(
-    system: System, y: Array, regressors: Array, keep: bool, keep_states: bool
+    system: System,
+    y: Array,
+    regressors: Array,
+    keep: bool,
+    keep_states: bool,
+    recursion: Recursion = STANDARD,
+    factors: Array | None = None,
 ) -> tuple[Steps, Values]:
-    """The steps and totals of one model or block. Overwrites system.x0 and system.P0."""
+    """The steps and totals of one model or block. Overwrites system.x0 and system.P0.
+
+    The square-root forms leave their factors in `factors`, and resume from any there.
+    """
     n, m = len(system.x0), y.shape[1]
     times, state_times = len(y) if keep else 1, len(y) if keep_states else 1
     if 8 * (state_times * n * n + times * m * (n + 2 * m)) > MAX_RECORD_BYTES:
@@ -53,7 +73,15 @@ def forward(
     shapes += [(times, *shape) for shape in ((m,), (m, m), (m, m), (m,), (m, n))]
     steps = Steps(*(allocate(shape, system.x0) for shape in shapes))
     totals = allocate((TOTALS,), system.x0)
-    forward_pass(system, y, regressors, steps, totals)
+    form, forgetting = recursion
+    if form in ("standard", "joseph"):
+        forward_pass(system, y, regressors, steps, totals, forgetting, form == "joseph")
+    else:
+        resume = factors is not None and not np.isnan(factors[0]).all()
+        kept = allocate((2, n, n), system.x0) if factors is None else factors
+        square_root_pass(
+            system, y, regressors, steps, totals, forgetting, form != "sqrt", kept, resume
+        )
     return steps, totals
 
 
@@ -92,12 +120,12 @@ def _fits_in_lanes(y: Array, n: int, diffuse: Mask, with_states: bool) -> bool:
     return bool(len(y) * per_row * LANES.itemsize <= LARGEST_BLOCK_RECORD)
 
 
-def stack_totals(systems: System, diffuse: Mask, y: Array, regressors: Array) -> Array:
+def stack_totals(systems: System, diffuse: Mask, form: Form, y: Array, regressors: Array) -> Array:
     """The forward pass's totals for a stack of models, candidate first."""
     (count, n), keep, results = systems.x0.shape, bool(diffuse.any()), []
     lanes = not keep or _fits_in_lanes(y, n, diffuse, False)
-    for block in _blocks(with_footing(systems, diffuse, y), lanes):
-        steps, totals = forward(block, y, regressors, keep, False)
+    for block in _blocks(with_footing(systems, diffuse, y, form), lanes):
+        steps, totals = forward(block, y, regressors, keep, False, Recursion(form))
         if keep:
             DiffuseStart(block, diffuse, y).resolve(steps, totals)
         results.append(totals)
@@ -105,14 +133,20 @@ def stack_totals(systems: System, diffuse: Mask, y: Array, regressors: Array) ->
 
 
 def stack_adjoints(
-    systems: System, diffuse: Mask, y: Array, regressors: Array, wanted_Q: Mask, with_states: bool
+    systems: System,
+    diffuse: Mask,
+    form: Form,
+    y: Array,
+    regressors: Array,
+    wanted_Q: Mask,
+    with_states: bool,
 ) -> tuple[Array, Adjoints]:
     """Both passes for a stack of models. Only the wanted derivatives for Q need be right."""
     (count, n), results, losses = systems.x0.shape, [], []
     for block in _blocks(
-        with_footing(systems, diffuse, y), _fits_in_lanes(y, n, diffuse, with_states)
+        with_footing(systems, diffuse, y, form), _fits_in_lanes(y, n, diffuse, with_states)
     ):
-        steps, totals = forward(block, y, regressors, True, with_states)
+        steps, totals = forward(block, y, regressors, True, with_states, Recursion(form))
         adjoints = new_adjoints(block)
         if diffuse.any():
             start = DiffuseStart(block, diffuse, y)

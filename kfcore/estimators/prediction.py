@@ -9,9 +9,10 @@ from kfcore.arrays import Array
 from kfcore.data.series import Series
 from kfcore.estimators.linear import filter
 from kfcore.estimators.model import LinearGaussian
+from kfcore.estimators.ode_model import OdeModel
 from kfcore.estimators.rbf_model import RbfArModel
 
-Model = LinearGaussian | RbfArModel
+Model = LinearGaussian | OdeModel | RbfArModel
 
 
 class OneStep(NamedTuple):
@@ -25,9 +26,16 @@ class OneStep(NamedTuple):
         return np.asarray(self.errors / np.where(np.isnan(self.errors), np.nan, deviations))
 
 
+def as_linear(model: LinearGaussian | OdeModel, series: Series) -> tuple[LinearGaussian, Series]:
+    """A linear model and data on which the Kalman filter is this model's filter."""
+    if isinstance(model, OdeModel):
+        return model.linearized(series), Series(series.y)
+    return model, series
+
+
 def one_step(model: Model, series: Series) -> OneStep:
-    if isinstance(model, LinearGaussian):
-        filtered = filter(model, series)
+    if not isinstance(model, RbfArModel):
+        filtered = filter(*as_linear(model, series))
         return OneStep(filtered.innovations, filtered.innovation_cov, filtered.loglik)
     errors = series.y - model.predict(series)
     terms = math.log(2 * math.pi * model.R) + errors**2 / model.R

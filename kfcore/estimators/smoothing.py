@@ -1,24 +1,12 @@
 """Rauch-Tung-Striebel steps, for the rows where the inverse-free smoother falls short."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from kfcore.arrays import Array, Mask, generalized_inverse
+from kfcore.estimators.results import Smoothed
 from kfcore.kernels.kalman import Steps, System
 
 _SHRINKAGE = 1e-3
-
-
-@dataclass(frozen=True)
-class Smoothed:
-    """The state at each time, given all rows."""
-
-    mean: Array
-    cov: Array
-    lag_cov: Array
-    """(T - 1, n, n); entry t is Cov(x[t+1], x[t])."""
-    loglik: float
 
 
 class BackwardSteps:

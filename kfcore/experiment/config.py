@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kfcore.errors import InputError, unknown_name
+from kfcore.experiment.demonstrations import DEMONSTRATIONS
 from kfcore.families.base import Objective
 from kfcore.fitting.baselines import check_baseline
 from kfcore.locate import bundle_root
@@ -107,6 +108,23 @@ class Experiment(Options):
         return {r.name: r for r in self.optimizers if r.cases is None or case in r.cases}
 
 
+def _check_demonstration(name: str) -> str:
+    if name not in DEMONSTRATIONS:
+        raise ValueError(unknown_name("demonstration", name, DEMONSTRATIONS))
+    return name
+
+
+class DemonstrationFile(Options):
+    title: str = ""
+    description: str = ""
+    demonstration: Annotated[str, AfterValidator(_check_demonstration)]
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def report(self) -> str:
+        return self.demonstration
+
+
 def _config_folders() -> list[Path]:
     return [Path("config"), bundle_root() / "config"]
 
@@ -135,5 +153,11 @@ def find_experiment(entry: str) -> Path:
     return files[entry]
 
 
-def load_experiment(file: Path) -> Experiment:
-    return parse_options(Experiment, read_yaml(file), str(file))
+def load_experiment(file: Path) -> Experiment | DemonstrationFile:
+    content = read_yaml(file)
+    if "demonstration" in content:
+        return parse_options(DemonstrationFile, content, str(file))
+    experiment = parse_options(Experiment, content, str(file))
+    if experiment.report in DEMONSTRATIONS:
+        raise InputError(f"{file}: write `demonstration: {experiment.report}` in place of cases")
+    return experiment

@@ -62,11 +62,16 @@ class FitJob(Job):
     seeds: list[int]
 
 
-class CollectJob(Job):
+class ResultsJob(Job):
+    """A job that writes an experiment's results.h5."""
+
     name: str
     seed: int
     quick: bool
     experiment: dict[str, Any]
+
+
+class CollectJob(ResultsJob):
     rows: dict[str, list[str]]
 
 
@@ -156,3 +161,11 @@ def _baseline(name: str, data: Tree) -> list[Tree]:
             errors = one_step(model_from_tree(draw["truth"]), series).errors
             runs.append({"draw": index, "errors": errors})
     return runs
+
+
+def demonstrate(job: ResultsJob, output: Path) -> None:
+    from kfcore.experiment.demonstrations import DEMONSTRATIONS
+
+    kind, measure = DEMONSTRATIONS[job.experiment["report"]]
+    found = measure(kind.model_validate(job.experiment["options"]), np.random.default_rng(job.seed))
+    write_tree(output, "results", {"job": job.canonical(), "measurements": found})

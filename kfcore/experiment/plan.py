@@ -8,13 +8,15 @@ from typing import Any, Self
 from kfcore.errors import InputError
 from kfcore.experiment.config import (
     Config,
+    DemonstrationFile,
     Experiment,
     check_name,
     find_experiment,
     load_config,
     load_experiment,
 )
-from kfcore.experiment.jobs import CollectJob, DataJob, FitJob, fit_file, series_file
+from kfcore.experiment.demonstrations import DEMONSTRATIONS
+from kfcore.experiment.jobs import CollectJob, DataJob, FitJob, ResultsJob, fit_file, series_file
 from kfcore.fitting.registry import Registry
 from kfcore.locate import PACKAGE, fingerprint
 from kfcore.options import parse_options
@@ -42,6 +44,9 @@ class Plan:
         core = fingerprint(*(PACKAGE / part for part in (*_CORE, *_CORE_FILES)))
         self._core = {**package_versions(), "core": core}
         self.experiments: dict[str, Experiment] = {}
+        self.demonstrations: dict[str, ResultsJob] = {}
+        self.reports: dict[str, str] = {}
+        """The kind of report for each of both, in the config's order."""
         self._data_jobs: dict[tuple[str, str], DataJob] = {}
         self._fit_jobs: dict[tuple[str, str, str], FitJob] = {}
         for entry in config.experiments:
@@ -55,8 +60,12 @@ class Plan:
         name, experiment = file.stem, load_experiment(file)
         place = str(file)
         try:
-            if check_name(name) in (*self.experiments, "logs"):
+            if check_name(name) in (*self.reports, "logs"):
                 raise InputError(f"the experiment name {name!r} is taken")
+            self.reports[name] = experiment.report
+            if isinstance(experiment, DemonstrationFile):
+                self.demonstrations[name] = self._plan_demonstration(name, experiment)
+                return
             self.experiments[name] = experiment
             for case in experiment.cases:
                 place = f"{file}, case {case}"
@@ -65,6 +74,20 @@ class Plan:
                     self._fit_jobs[name, case, row] = self._plan_fit(name, case, row)
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
+
+    def _plan_demonstration(self, name: str, given: DemonstrationFile) -> ResultsJob:
+        options = parse_options(DEMONSTRATIONS[given.report].options, given.options, "options")
+        return ResultsJob(
+            name=name,
+            seed=self.config.seed,
+            quick=False,
+            experiment=given.model_dump()
+            | {"report": given.report, "options": options.model_dump()},
+            versions={
+                **self._core,
+                "demonstrations": fingerprint(PACKAGE / "experiment/demonstrations.py"),
+            },
+        )
 
     def _repeats(self, experiment: Experiment, own: int | None = None) -> int:
         repeats = own or experiment.repeats
@@ -150,5 +173,5 @@ class Plan:
         return [file.as_posix() for file in files]
 
     def report_files(self, name: str) -> list[str]:
-        files = output_files(self.experiments[name].report)
+        files = output_files(self.reports[name])
         return [f"{self.results_dir}/{name}/{file}" for file in files]

@@ -2,26 +2,31 @@
 
 import numpy as np
 
-from kfcore.estimators.linear import simulate
+from kfcore.estimators.linear import filter, simulate
 from kfcore.estimators.model import LinearGaussian
-from kfcore.families.rbf_ar import RbfAr
-from kfcore.families.state_space import StateSpace
 from kfcore.families.tracking import Tracker
 from kfcore.fitting.problem import Problem
 from kfcore.kernels.lanes import WIDTH
 
+PARTS = {"lanes": WIDTH, "floats": 1}
+"""They share little compiled code, so two cores can take one each."""
 
-def compile_kernels() -> None:
-    y = simulate(LinearGaussian(F=0.5, H=1, Q=1, R=1), 50).y
-    linear, network = Problem(y, StateSpace(1)), Problem(y, RbfAr(1, 1, 1))
-    level = Problem(y, "local-level")
-    for count in 1, WIDTH:
-        linear.evaluate(np.full((count, linear.size), 0.5))
-        linear.linear().em_step(np.full((count, linear.size), 0.5))
-        linear.descent(np.full((count, linear.size), 0.5)).run(1)
-        level.descent(np.full((count, level.size), 0.5)).run(1)
-        network.evaluate(np.full((count, network.size), 0.5))
-    for problem in linear, Problem(np.append(y, np.nan), StateSpace(1)):
-        problem.linearize(np.full(problem.size, 0.5))
-    eye = np.eye(network.size)
-    network.rbf_ar().track(Tracker(network.rbf_ar().project([0.0]).x, eye, eye, 1.0), smooth=True)
+
+def compile_kernels(part: str) -> None:
+    model = LinearGaussian(F=0.5, H=1, Q=1, R=1)
+    y = simulate(model, 50).y
+    linear, network = Problem(y, "ss:1"), Problem(y, "rbf-ar:1,1,1")
+    for problem in linear, network, Problem(y, "local-level"):
+        X = np.full((PARTS[part], problem.size), 0.5)
+        problem.evaluate(X)
+        problem.descent(X).run(1)
+    linear.linear().em_step(np.full((PARTS[part], linear.size), 0.5))
+    if part == "lanes":
+        for problem in linear, Problem(np.append(y, np.nan), "ss:1"):
+            problem.linearize(np.full(problem.size, 0.5))
+    else:
+        eye, rbf = np.eye(network.size), network.rbf_ar()
+        rbf.track(Tracker(rbf.project([0.0]).x, eye, eye, 1.0), smooth=True)
+        filter(model, y, form="sqrt")
+        ode = Problem(np.hstack([y, y[::-1]]) + 9, "predator-prey")
+        ode.evaluate(ode.starts(1, np.random.default_rng(0)))

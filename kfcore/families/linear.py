@@ -1,18 +1,19 @@
 """Batch scoring and exact derivatives, shared by all linear families."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kfcore.arrays import Array, Mask, outer, semidefinite, transposed
 from kfcore.data.series import Panel, regressors
 from kfcore.errors import Declined, InputError
+from kfcore.estimators.checking import Form
 from kfcore.estimators.information import Sensitivities, error_rows, likelihood_rows
 from kfcore.estimators.model import LinearGaussian
 from kfcore.estimators.passes import loglik_from, sensitivities, stack_adjoints, stack_totals
 from kfcore.estimators.stationary import stationary_covariance, stationary_mean
-from kfcore.families.base import Objective, Parameterization, Scores
+from kfcore.families.base import Family, Objective, Parameterization, Scores
 from kfcore.families.fast_path import FastPath
 from kfcore.families.layout import Layout
 from kfcore.kernels.chandrasekhar import DOUBTFUL
@@ -32,6 +33,14 @@ class Expectation(NamedTuple):
     gram: Array  # the sum over time of E[z z' | y], for z = (state, regressors)
 
 
+class LinearFamily(Family):
+    form: Form = "standard"
+    """The form of the Kalman filter: standard, joseph, sqrt or sqrt-information."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+
+
 class Start(NamedTuple):
     """Flags for each state. Where none is set, x0 and P0 are the layout's."""
 
@@ -45,9 +54,12 @@ class LinearParameterization(Parameterization):
     checks_covariances = False
     """Whether a vector can give a Q, R or P0 that is not PSD."""
 
-    def __init__(self, series: Panel, layout: Layout, input_map: Array, start: Start) -> None:
+    def __init__(
+        self, series: Panel, layout: Layout, input_map: Array, start: Start, form: Form
+    ) -> None:
         super().__init__(series, np.array(layout.lower), np.array(layout.upper))
         layout.finish()
+        self.form = form
         self.layout, self.input_map, self.start = layout, input_map, start
         self.n, self.m = len(layout.entries.x0), series[0].y.shape[1]
         self.data = [(one.y, regressors(one) @ input_map.T) for one in series]
@@ -60,7 +72,9 @@ class LinearParameterization(Parameterization):
         self._has_drift = start.stationary.any() and layout.is_used(A[..., -1])
         simple = self.m == 1 and self.observed == self.rows and start.stationary.all()
         self._fast = (
-            FastPath(layout.terms, self.n, self.data) if simple and not self._has_drift else None
+            FastPath(layout.terms, self.n, self.data)
+            if simple and form == "standard" and not self._has_drift
+            else None
         )
 
     @abstractmethod
@@ -87,7 +101,7 @@ class LinearParameterization(Parameterization):
         F, H = A[0, :, :n], C[0, :, :n]
         B, c, D, d = Bc[:, :-1], Bc[:, -1], Dd[:, :-1], Dd[:, -1]
         return LinearGaussian(
-            F, H, Q[0], R[0], x0, P0, B=B, D=D, c=c, d=d, diffuse=self.start.diffuse
+            F, H, Q[0], R[0], x0, P0, B=B, D=D, c=c, d=d, diffuse=self.start.diffuse, form=self.form
         )
 
     def scores(self, X: Array) -> Scores:
@@ -104,7 +118,7 @@ class LinearParameterization(Parameterization):
         parts = []
         for y, known in self.data:
             totals, a = stack_adjoints(
-                systems, self.start.diffuse, y, known, self._wanted_Q, self._with_states
+                systems, self.start.diffuse, self.form, y, known, self._wanted_Q, self._with_states
             )
             for_P0 = (outer(a.r, a.r) - a.N) / 2
             parts.append((totals, a.transition, a.observation, a.Q, a.R, a.r, for_P0, a.gram))
@@ -208,7 +222,9 @@ class LinearParameterization(Parameterization):
         for start in range(0, len(X), chunk):
             systems = self._systems(X[start : start + chunk])
             for y, known in self.data:
-                totals[start : start + chunk] += stack_totals(systems, self.start.diffuse, y, known)
+                totals[start : start + chunk] += stack_totals(
+                    systems, self.start.diffuse, self.form, y, known
+                )
         return totals
 
 

@@ -11,6 +11,7 @@ from kfcore.arrays import Mask
 from kfcore.data.series import Panel, Series
 from kfcore.errors import InputError
 from kfcore.families.base import MAX_STATES, Family, Parameterization
+from kfcore.families.linear import LinearFamily
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
 
@@ -37,7 +38,7 @@ class OrderSearch(Family):
         raise InputError(f"{self.spec} stands for several models: pass it to kfcore.fit")
 
 
-class StateSpaceSearch(OrderSearch):
+class StateSpaceSearch(OrderSearch, LinearFamily):
     """ss:N for N = 1, 2, ..., until two orders in a row bring no gain."""
 
     name: ClassVar[str] = "ss:auto"
@@ -51,7 +52,7 @@ class StateSpaceSearch(OrderSearch):
             so_far = list(scores.values())
             if len(so_far) > 2 and min(so_far[-2:]) >= min(so_far[:-2]):
                 return
-            yield StateSpace(n, mean=self.mean)
+            yield StateSpace(n, mean=self.mean, form=self.form)
 
     def most_candidates(self, panel: Panel) -> int:
         return self.max_order

@@ -12,17 +12,22 @@ from kfcore.data.series import Panel, stacked
 from kfcore.estimators.subspace import Realization, fill_gaps, horizons, realizations
 from kfcore.families.base import (
     MAX_STATES,
-    Family,
     named_entries,
     require_distinct_inputs,
     require_values,
 )
 from kfcore.families.layout import Layout
-from kfcore.families.linear import Expectation, LinearParameterization, Start, stretch_factor
+from kfcore.families.linear import (
+    Expectation,
+    LinearFamily,
+    LinearParameterization,
+    Start,
+    stretch_factor,
+)
 from kfcore.families.resonances import add_resonances
 
 
-class StateSpace(Family):
+class StateSpace(LinearFamily):
     """Every entry of F, H, Q and R is free, and of B and D if there are inputs."""
 
     name: ClassVar[str] = "ss"
@@ -74,7 +79,9 @@ class FreeForm(LinearParameterization):
         self._first_factor = len(layout.lower)
         layout.add_covariance(layout.entries.Q[0], layout.new_factor(n, n**-0.75), np.ones(n))
         layout.add_covariance(layout.entries.R[0], layout.new_factor(m, m**-0.75), self.scale)
-        super().__init__(series, layout, input_map, Start(np.zeros(n, bool), np.ones(n, bool)))
+        super().__init__(
+            series, layout, input_map, Start(np.zeros(n, bool), np.ones(n, bool)), family.form
+        )
         self.degrees_of_freedom = identified
         self.variance_names = {f"R[{i},{i}]" for i in range(m)}
         self._widths = n + k, n + k + family.mean

@@ -3,9 +3,11 @@
 from kfcore.datasets.base import Dataset
 from kfcore.datasets.file import File
 from kfcore.datasets.mackey_glass import MackeyGlass
+from kfcore.datasets.predator_prey import LotkaVolterra
 from kfcore.datasets.random_linear import RandomLinear
 from kfcore.datasets.shipped import Co2, Nile, Sunspots, UsEnergy
 from kfcore.families.base import Family
+from kfcore.families.ode import PredatorPrey
 from kfcore.families.order_search import RbfArSearch, StateSpaceSearch
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
@@ -16,7 +18,16 @@ from kfcore.fitting.hooks import hookimpl
 
 @hookimpl
 def kfcore_datasets() -> list[Dataset]:
-    return [Co2(), File(), MackeyGlass(), Nile(), RandomLinear(), Sunspots(), UsEnergy()]
+    return [
+        Co2(),
+        File(),
+        LotkaVolterra(),
+        MackeyGlass(),
+        Nile(),
+        RandomLinear(),
+        Sunspots(),
+        UsEnergy(),
+    ]
 
 
 @hookimpl
@@ -24,6 +35,7 @@ def kfcore_families() -> list[type[Family]]:
     return [
         LocalLevel,
         LocalTrend,
+        PredatorPrey,
         RbfAr,
         RbfArSearch,
         StateSpace,

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, Series, continued
 from kfcore.errors import InputError
+from kfcore.estimators.checking import check_count
 from kfcore.estimators.forecast import (
     Estimate,
     fill_outputs,
@@ -21,12 +23,15 @@ from kfcore.estimators.forecast import (
     simulated_forecast,
 )
 from kfcore.estimators.model import LinearGaussian
-from kfcore.estimators.prediction import Model, one_step
+from kfcore.estimators.ode_model import OdeModel
+from kfcore.estimators.prediction import Model, as_linear, one_step
+from kfcore.estimators.rbf_model import RbfArModel
 from kfcore.families.base import Family
 from kfcore.families.tracking import Tracker
 from kfcore.fitting.checks import holdout_errors, residual_tests
 from kfcore.fitting.ledger import Trace
 from kfcore.fitting.optimizer import Status
+from kfcore.fitting.registry import registry_for
 from kfcore.fitting.trees import fit_fields, fit_tree
 from kfcore.fitting.uncertainty import Uncertainty, unavailable, uncertainty
 from kfcore.store.hdf5 import read_tree, write_tree
@@ -124,12 +129,11 @@ class Fit:
         seed: int = 0,
     ) -> Estimate:
         """The rows after the data's last, given their inputs `u`. Parameters are taken as known."""
-        if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
-            raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
+        check_count(steps, "steps", 1, MAX_STEPS)
         _check_level(level)
         extended, time = continued(self._pick(series), steps, u)
-        if isinstance(self.model, LinearGaussian):
-            mean, variance = linear_forecast(self.model, extended, steps)
+        if not isinstance(self.model, RbfArModel):
+            mean, variance = linear_forecast(*as_linear(self.model, extended), steps)
             estimate = gaussian_estimate(mean, variance * self._inflation, level)
         else:
             rng = np.random.default_rng(seed)
@@ -174,10 +178,18 @@ def _check_level(level: float) -> None:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
 
 
-def load(path: str | Path) -> Fit:
-    """Read a fit that `Fit.save` wrote. No plugin is needed, and no code in the file is run."""
+def load(path: str | Path, plugin_dirs: Sequence[str | Path] = ()) -> Fit:
+    """Read a fit that `Fit.save` wrote. No code in the file is run.
+
+    No plugin is needed to read it. To predict with an ODE of your own, name its plugin's folder.
+    """
     tree = read_tree(Path(path), "fit")
     try:
-        return Fit(**fit_fields(tree))
+        fit = Fit(**fit_fields(tree))
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}") from None
+    if isinstance(fit.model, OdeModel):
+        entry = registry_for(plugin_dirs).entries["model"].get(fit.provenance["family"])
+        equations = entry and entry.item(**fit.provenance["family_options"])
+        return replace(fit, model=replace(fit.model, equations=equations))
+    return fit

@@ -13,10 +13,12 @@ from kfcore.errors import Declined, InputError, unknown_name
 from kfcore.estimators.prediction import Model
 from kfcore.families.base import Family, Objective, Scores, check_fittable
 from kfcore.families.linear import LinearParameterization
+from kfcore.families.ode import OdeSpace
 from kfcore.families.rbf_ar import RbfArParameterization
 from kfcore.fitting.descent import Descent
 from kfcore.fitting.ledger import Answer, BudgetSpent, Ledger
 from kfcore.fitting.meter import Meter, losses_from
+from kfcore.fitting.ode_structure import OdeStructure
 from kfcore.fitting.optimizer import Status
 from kfcore.fitting.registry import FamilyLike, Registry, default_registry
 from kfcore.fitting.structure import LinearStructure, RbfArStructure
@@ -217,3 +219,9 @@ class Problem:
         if not isinstance(self._space, RbfArParameterization):
             raise Declined(f"it needs an RBF-AR model, not {self.family.spec}")
         return RbfArStructure(self._space, self._meter)
+
+    def ode(self) -> OdeStructure:
+        """What an ODE family offers beyond `evaluate`. Raises Declined for other families."""
+        if not isinstance(self._space, OdeSpace):
+            raise Declined(f"it needs an ODE model, not {self.family.spec}")
+        return OdeStructure(self._space, self._ledger)

@@ -143,6 +143,12 @@ def default_registry() -> Registry:
     return Registry()
 
 
+def registry_for(folders: Sequence[str | Path]) -> Registry:
+    if isinstance(folders, str | Path):
+        folders = [folders]
+    return Registry(folders) if folders else default_registry()
+
+
 def _entry(kind: str, item: Any, source: str) -> Entry:
     if not _KINDS[kind][1](item) or not isinstance(getattr(item, "name", None), str):
         raise TypeError(f"{_KINDS[kind][0]} returned {item!r}, which is no named {kind}")

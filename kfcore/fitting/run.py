@@ -12,11 +12,12 @@ from kfcore.data.frames import is_pandas
 from kfcore.data.series import Panel, as_panel
 from kfcore.data.time_axis import spacing_note
 from kfcore.errors import FitWarning, InputError
+from kfcore.estimators.checking import Form
 from kfcore.families.base import Family, Objective
 from kfcore.families.order_search import OrderSearch
 from kfcore.fitting.fit import Fit
 from kfcore.fitting.ledger import Progress
-from kfcore.fitting.registry import FamilyLike, OptimizerLike, Registry, default_registry
+from kfcore.fitting.registry import FamilyLike, OptimizerLike, registry_for
 from kfcore.fitting.selection import select
 from kfcore.fitting.solving import Request, solve
 
@@ -32,6 +33,7 @@ def fit(
     *,
     u: Any = None,
     holdout: int = 0,
+    form: Form | None = None,
     model_options: Mapping[str, Any] | None = None,
     plugin_dirs: Sequence[str | Path] = (),
     progress: Progress | None = None,
@@ -43,10 +45,8 @@ def fit(
     optimizer. The last `holdout` rows are kept from the fit, to test it. `progress` is called with
     the evaluations so far and the best loss. Ctrl-C returns the best fit so far.
     """
-    if isinstance(plugin_dirs, str | Path):
-        plugin_dirs = [plugin_dirs]
-    registry = Registry(plugin_dirs) if plugin_dirs else default_registry()
-    family = registry.family(family, model_options)
+    registry = registry_for(plugin_dirs)
+    family = registry.family(family, {**(model_options or {}), **({"form": form} if form else {})})
     method, settings = registry.configured(optimizer, options or {})
     panel = as_panel(y, u)
     # A file's times were judged when it was read.

@@ -7,6 +7,7 @@ import numpy as np
 
 from kfcore.data.series import Series
 from kfcore.estimators.model import LinearGaussian, model_arrays
+from kfcore.estimators.ode_model import OdeModel
 from kfcore.estimators.prediction import Model
 from kfcore.estimators.rbf_model import Lags, RbfArModel
 from kfcore.families.tracking import Tracker
@@ -69,7 +70,9 @@ def fit_fields(tree: Tree) -> dict[str, Any]:
 
 def model_tree(model: Model) -> Tree:
     if isinstance(model, LinearGaussian):
-        return {"type": "linear-gaussian", **model_arrays(model)}
+        return {"type": "linear-gaussian", "form": model.form, **model_arrays(model)}
+    if isinstance(model, OdeModel):
+        return {"type": "ode", **vars(model), "equations": None}
     return {"type": "rbf-ar", **vars(model), "lags": model.lags._asdict()}
 
 
@@ -77,6 +80,8 @@ def model_from_tree(tree: Tree) -> Model:
     arguments = {name: value for name, value in tree.items() if name != "type"}
     if tree["type"] == "linear-gaussian":
         return LinearGaussian(**arguments)
+    if tree["type"] == "ode":
+        return OdeModel(**arguments)
     arguments["lags"] = Lags(**tree["lags"])
     return RbfArModel(**arguments)
 

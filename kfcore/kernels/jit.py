@@ -5,7 +5,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -49,9 +49,20 @@ def kernel(function: Function) -> Function:
     # numba reads its cache setting while decorating; other packages' functions keep theirs.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_FLAGS)(function))
+        compiled = numba.njit(cache=folder is not None, nogil=True, **_FLAGS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if folder is not None and hasattr(compiled, "_cache"):
+        compiled._cache.save_overload = partial(_save_alone, folder, compiled._cache.save_overload)
+    return cast(Function, compiled)
+
+
+def _save_alone(folder: Path, save: Callable[..., None], *arguments: Any) -> None:
+    """Two processes that save at once can give different signatures the same cache file."""
+    from filelock import FileLock
+
+    with FileLock(folder / "saving.lock"):
+        save(*arguments)
 
 
 def helper(function: Function) -> Function:

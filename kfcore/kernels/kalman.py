@@ -4,7 +4,7 @@ With S = H P H' + R over the observed outputs and W the inverse of its Cholesky 
 
     v = y - [H D d] (x, u, 1)      e = W v       G = W H P
     x <- x + G' e                  P <- P - G' G
-    x <- [F B c] (x, u, 1)         P <- F P F' + Q
+    x <- [F B c] (x, u, 1)         P <- F P F' / forgetting + Q
 
 A missing output gets a zero row in W, which removes it from every later formula.
 """
@@ -51,7 +51,7 @@ the values with no finite prediction and of those spent on the start; then its l
 
 
 @helper
-def _whiten(W: Values, S: Values, y: Array, row: Values) -> None:
+def whiten(W: Values, S: Values, y: Array, row: Values) -> None:
     """Fill W row by row, by bordering; `row` takes the Cholesky factor's current row."""
     for i in range(len(y)):
         for j in range(len(y)):
@@ -74,29 +74,102 @@ def _whiten(W: Values, S: Values, y: Array, row: Values) -> None:
 
 
 @helper
-def _condition(mean: Values, cov: Values, x: Values, P: Values, G: Values, e: Values) -> None:
+def score_row(
+    v: Values, e: Values, W: Values, seen: Array, sums: Values, mantissa: float, power: float
+) -> tuple[float, float]:
+    """Turn v from the prediction into the error, whiten it, and add the row to the totals.
+
+    The product of W's diagonals runs on as mantissa * 2**power.
+    """
+    for i in range(len(v)):
+        v[i] = seen[i] - v[i]
+        total = 0.0
+        for j in range(i + 1):
+            if not math.isnan(seen[j]):
+                total += W[i, j] * v[j]
+        e[i] = total
+        if not math.isnan(seen[i]):
+            sums[SQUARES] += v[i] * v[i]
+            sums[WEIGHTED_SQUARES] += total * total
+            mantissa, shift = split_exponent(mantissa * W[i, i])
+            power += shift
+    return mantissa, power
+
+
+@helper
+def shift_mean(mean: Values, x: Values, G: Values, e: Values) -> None:
     for i in range(len(x)):
         total = x[i]
         for k in range(len(e)):
             total += G[k, i] * e[k]
         mean[i] = total
+
+
+@helper
+def _shrink_covariance(cov: Values, P: Values, G: Values) -> None:
+    for i in range(len(P)):
         for j in range(i + 1):
             total = P[i, j]
-            for k in range(len(e)):
+            for k in range(len(G)):
                 total -= G[k, i] * G[k, j]
             cov[i, j] = cov[j, i] = total
 
 
+@helper
+def joseph_covariance(
+    cov: Values,
+    P: Values,
+    H: Values,
+    R: Values,
+    W: Values,
+    G: Values,
+    K: Values,
+    RK: Values,
+    work: Values,
+) -> None:
+    """cov = (I - K H) P (I - K H)' + K R K', with K' left in `K`. `work` is (4, n, n)."""
+    (m, n), kept, result = K.shape, work[0], work[1]
+    for i in range(m):
+        for j in range(n):
+            total = 0.0
+            for k in range(m):
+                total += W[k, i] * G[k, j]
+            K[i, j] = total
+    for i in range(n):
+        for j in range(n):
+            total = 1.0 if i == j else 0.0
+            for k in range(m):
+                total -= K[k, i] * H[k, j]
+            kept[i, j] = total
+    congruence(result, kept, P, work[2], work[3])
+    product(RK, R, K, False)
+    for i in range(n):
+        for j in range(i + 1):
+            total = result[i, j]
+            for k in range(m):
+                total += K[k, i] * RK[k, j]
+            cov[i, j] = cov[j, i] = total
+
+
 @kernel
-def forward_pass(system: System, y: Array, regressors: Array, steps: Steps, totals: Values) -> None:
+def forward_pass(
+    system: System,
+    y: Array,
+    regressors: Array,
+    steps: Steps,
+    totals: Values,
+    forgetting: float,
+    joseph: bool,
+) -> None:
     """Filter y, with `regressors` = (u, 1). Leaves the next prediction in system.x0 and P0."""
     x, P, sums = values(system.x0), values(system.P0), values(totals)
     n, m = len(x), y.shape[1]
-    HP, PH, row = zeros((m, n), x), zeros((n, m), x), zeros((m,), x)
-    half, turned = zeros((n, n), x), zeros((n, n), x)
+    HP, PH, K, row = zeros((m, n), x), zeros((n, m), x), zeros((m, n), x), zeros((m,), x)
+    work = zeros((4, n, n), x)
+    half, turned = work[0], work[1]
     mantissa, power = 1.0, 0.0
     for t in range(len(y)):
-        A, C = at(system.transition, t), at(system.observation, t)
+        A, C, R = at(system.transition, t), at(system.observation, t), at(system.R, t)
         mean, cov = at(steps.mean, t), at(steps.cov, t)
         v, S = at(steps.innovations, t), at(steps.innovation_cov, t)
         W, e = at(steps.whitener, t), at(steps.whitened, t)
@@ -104,24 +177,20 @@ def forward_pass(system: System, y: Array, regressors: Array, steps: Steps, tota
 
         affine(v, C, x, known)
         congruence(S, C, P, HP, PH)
-        add_symmetric(S, S, at(system.R, t))
-        _whiten(W, S, seen, row)
+        add_symmetric(S, S, R)
+        whiten(W, S, seen, row)
         product(G, W, HP, False)
-        for i in range(m):
-            v[i] = seen[i] - v[i]
-            total = 0.0
-            for j in range(i + 1):
-                if not math.isnan(seen[j]):
-                    total += W[i, j] * v[j]
-            e[i] = total
-            if not math.isnan(seen[i]):
-                sums[SQUARES] += v[i] * v[i]
-                sums[WEIGHTED_SQUARES] += total * total
-                mantissa, shift = split_exponent(mantissa * W[i, i])
-                power += shift
-        _condition(mean, cov, x, P, G, e)
+        mantissa, power = score_row(v, e, W, seen, sums, mantissa, power)
+        shift_mean(mean, x, G, e)
+        if joseph:
+            joseph_covariance(cov, P, C, R, W, G, K, HP, work)
+        else:
+            _shrink_covariance(cov, P, G)
 
         affine(x, A, mean, known)
         congruence(P, A, cov, half, turned)
+        for i in range(n if forgetting < 1 else 0):
+            for j in range(i + 1):
+                P[i, j] /= forgetting
         add_symmetric(P, P, at(system.Q, t))
     sums[LOG_DETERMINANT] -= 2.0 * (math.log(mantissa) + power * math.log(2.0))

@@ -8,6 +8,9 @@ from kfcore.report.parts import Report
 _MODULES = {
     "general": "kfcore.report.general",
     "ea_vs_em": "kfcore.report.ea_vs_em",
+    "conditioning": "kfcore.report.conditioning",
+    "deconvolution": "kfcore.report.deconvolution",
+    "predator_prey": "kfcore.report.predator_prey",
     "optimizers": "kfcore.report.optimizers",
     "rbf_ar": "kfcore.report.rbf_ar",
 }

@@ -68,6 +68,8 @@ class Case:
     draws: list[Tree]
     holdout: int
     rows: dict[str, Row]
+    data_options: dict[str, Any] = field(default_factory=dict)
+    """With the defaults filled in."""
 
     def row(self, name: str) -> Row:
         if name not in self.rows or not self.rows[name].runs:
@@ -87,6 +89,8 @@ class Case:
 class Results:
     job: dict[str, Any]
     cases: dict[str, Case]
+    measurements: Tree = field(default_factory=dict)
+    """What a demonstration found; it has no cases."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,6 +109,8 @@ class Results:
 def read_results(path: Path) -> Results:
     tree = read_tree(path, "results")
     job, cases = json.loads(tree["job"]), {}
+    if "measurements" in tree:
+        return Results(job, {}, tree["measurements"])
     extras = {row["name"] for row in job["experiment"]["optimizers"] if row["extra"]}
     for name, stored in tree["cases"].items():
         holdout = stored["data"]["holdout"]
@@ -120,7 +126,14 @@ def read_results(path: Path) -> Results:
             for row, content in stored[group].items()
         }
         settings = job["experiment"]["cases"][name]
-        cases[name] = Case(name, settings, listed(stored["data"]["draws"]), holdout, rows)
+        cases[name] = Case(
+            name,
+            settings,
+            listed(stored["data"]["draws"]),
+            holdout,
+            rows,
+            json.loads(stored["data"]["job"])["options"],
+        )
     return Results(job, cases)
 
 

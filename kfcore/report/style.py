@@ -52,9 +52,11 @@ _FIXED = {
     "cmaes": "#ddcc77",
     "subspace": "#777777",
     "ea+pem": "#882255",
+    "joint-ukf": "#004488",
+    "dual-ukf": "#cc6677",
     "true-model": "#000000",
 }
-_SPARE = "#44aa99", "#cc6677", "#661100", "#6699cc", "#cc3311", "#004488", "#997700", "#bbbbbb"
+_SPARE = "#44aa99", "#661100", "#6699cc", "#cc3311", "#997700", "#994455", "#225522", "#ee7733"
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:

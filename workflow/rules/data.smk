@@ -1,16 +1,19 @@
 rule compile_kernels:
     """Fill numba's cache once, before the other jobs fan out."""
     output:
-        touch(f"{RESULTS}/logs/compiled-{PLAN.kernel_version}"),
+        touch(f"{RESULTS}/logs/compiled-{PLAN.kernel_version}-{{part}}"),
     log:
-        f"{RESULTS}/logs/compile.log",
+        f"{RESULTS}/logs/compile-{{part}}.log",
     shell:
-        "{KFCORE:q} job compile 2> {log:q}"
+        "{KFCORE:q} job compile {wildcards.part} 2> {log:q}"
+
+
+COMPILED = ancient(expand(rules.compile_kernels.output, part=PARTS))
 
 
 rule make_series:
     input:
-        ancient(rules.compile_kernels.output),
+        COMPILED,
     output:
         f"{RESULTS}/{{experiment}}/data/{{case}}/series.h5",
     log:

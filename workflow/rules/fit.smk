@@ -23,3 +23,16 @@ rule collect_results:
         job=lambda w: PLAN.collect_job(w.experiment).canonical(),
     shell:
         "{KFCORE:q} job collect {params.job:q} {output:q} 2> {log:q}"
+
+
+rule run_demonstration:
+    input:
+        COMPILED,
+    output:
+        f"{RESULTS}/{{demonstration}}/results.h5",
+    log:
+        f"{RESULTS}/logs/{{demonstration}}/run.log",
+    params:
+        job=lambda w: PLAN.demonstrations[w.demonstration].canonical(),
+    shell:
+        "{KFCORE:q} job demonstrate {params.job:q} {output:q} 2> {log:q}"

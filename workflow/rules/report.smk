@@ -1,5 +1,5 @@
 # One rule for each experiment, because each has its own tables and figures.
-for name in PLAN.experiments:
+for name in PLAN.reports:
 
     rule:
         name:
@@ -18,12 +18,12 @@ for name in PLAN.experiments:
 
 rule write_page:
     input:
-        [f"{RESULTS}/{name}/section.html" for name in PLAN.experiments],
+        [f"{RESULTS}/{name}/section.html" for name in PLAN.reports],
     output:
         f"{RESULTS}/index.html",
     log:
         f"{RESULTS}/logs/page.log",
     params:
-        version=" ".join([PLAN.report_version, *PLAN.experiments]),
+        version=" ".join([PLAN.report_version, *PLAN.reports]),
     shell:
         "{KFCORE:q} job page {output:q} {input:q} 2> {log:q}"

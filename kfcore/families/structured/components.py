@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, stacked
 from kfcore.errors import InputError
-from kfcore.families.base import MAX_STATES, Family, require_distinct_inputs
-from kfcore.families.linear import Start
+from kfcore.families.base import MAX_STATES, require_distinct_inputs
+from kfcore.families.linear import LinearFamily, Start
 from kfcore.families.structured.pattern import AXES, Pattern
 from kfcore.families.structured.space import StructuredSpace
 
@@ -27,7 +27,7 @@ LEVEL = Component(np.ones((1, 1)), [1.0], ["level_variance"])
 TREND = Component(np.array([[1.0, 1], [0, 1]]), [1.0, 0.0], ["level_variance", "slope_variance"])
 
 
-class Components(Family):
+class Components(LinearFamily):
     """Each output gets its own components, noise, and regression on the inputs."""
 
     def __init__(self, **settings: Any) -> None:

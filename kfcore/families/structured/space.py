@@ -8,8 +8,8 @@ from kfcore.errors import InputError
 from kfcore.estimators.linear import smooth
 from kfcore.estimators.model import DRIVEN_BY_DIFFUSE
 from kfcore.estimators.prediction import one_step
-from kfcore.families.base import Family, require_values
-from kfcore.families.linear import Expectation, LinearParameterization
+from kfcore.families.base import require_values
+from kfcore.families.linear import Expectation, LinearFamily, LinearParameterization
 from kfcore.families.structured import m_step
 from kfcore.families.structured.pattern import COVARIANCES, Pattern
 from kfcore.families.structured.units import Units
@@ -18,7 +18,7 @@ from kfcore.kernels.kalman import SPENT
 
 
 class StructuredSpace(LinearParameterization):
-    def __init__(self, family: Family, pattern: Pattern, series: Panel) -> None:
+    def __init__(self, family: LinearFamily, pattern: Pattern, series: Panel) -> None:
         y, u = stacked(series)
         names = len(pattern.places())
         if not names:
@@ -33,7 +33,9 @@ class StructuredSpace(LinearParameterization):
         self._floor = np.zeros(y.shape[1])
         if len(series) == 1 and _start_can_be_exact(pattern):
             self._floor = self.vector.add_noise_floor()
-        super().__init__(series, self.vector.layout, np.eye(u.shape[1] + 1), pattern.start)
+        super().__init__(
+            series, self.vector.layout, np.eye(u.shape[1] + 1), pattern.start, family.form
+        )
         # As Durbin and Koopman (2012, section 7.4) do, charge for the diffuse states too.
         self.degrees_of_freedom += unknown_starts
         places = self.vector.places

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from kfcore.data.series import Panel
 from kfcore.errors import InputError, unknown_name
-from kfcore.families.base import MAX_STATES, Family
-from kfcore.families.linear import Start
+from kfcore.families.base import MAX_STATES
+from kfcore.families.linear import LinearFamily, Start
 from kfcore.families.structured.pattern import KEYWORDS, build_pattern
 from kfcore.families.structured.space import StructuredSpace
 from kfcore.options import Options
@@ -36,7 +36,7 @@ class Init(Options):
     diffuse: list[bool] | None = None
 
 
-class Template(Family):
+class Template(LinearFamily):
     """A linear model where a number is fixed, a name is free, and a repeated name is shared."""
 
     name: ClassVar[str] = "template"

@@ -15,7 +15,7 @@ SPLITS = {"train": "training", "test": "test, frozen", "online": "test, online"}
 
 
 def true_variance(case: Case) -> float:
-    return float(case.settings["data_options"].get("noise_variance", 0))
+    return float(case.data_options.get("noise_variance", 0))
 
 
 def noise_powers(case: Case) -> Array:

@@ -1,0 +1,99 @@
+"""An ordinary differential equation with known parameters, seen through noise."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from kfcore.arrays import Array
+from kfcore.data.series import Series, regressors
+from kfcore.errors import InputError
+from kfcore.estimators.linearization import Affine, Linearizer, SigmaPoints, recorded_model
+from kfcore.estimators.model import LinearGaussian
+
+
+class Equations(Protocol):
+    """x and p have one entry for each state and parameter, which may be arrays of many cases."""
+
+    @property
+    def dt(self) -> float: ...
+
+    @property
+    def substeps(self) -> int: ...
+
+    def rates(self, x: Any, p: Any, u: Array) -> Any: ...
+
+    def observe(self, x: Any, p: Any) -> Any: ...
+
+
+def _as_array(entries: Any, like: Array) -> Array:
+    result = np.empty((len(entries), *like.shape[1:]))
+    for index, entry in enumerate(entries):
+        result[index] = entry
+    return result
+
+
+def next_state(equations: Equations, x: Array, p: Array, u: Array) -> Array:
+    """One row on, by the classical Runge-Kutta method."""
+    h = equations.dt / equations.substeps
+
+    def slope(x: Array) -> Array:
+        return _as_array(equations.rates(x, p, u), x)
+
+    for _ in range(equations.substeps):
+        k1 = slope(x)
+        k2 = slope(x + h / 2 * k1)
+        k3 = slope(x + h / 2 * k2)
+        x = x + h / 6 * (k1 + 2 * (k2 + k3) + slope(x + h * k3))
+    return x
+
+
+def outputs(equations: Equations, x: Array, p: Array) -> Array:
+    return _as_array(equations.observe(x, p), x)
+
+
+def unscented_steps(
+    equations: Equations, params: Array, Q: Array, R: Array, u: Array
+) -> tuple[Linearizer, Linearizer]:
+    """The two linearisers for a stack of candidates, whose Q and R hold variances."""
+    p, points = params.T[:, :, None], SigmaPoints()
+
+    def linearizer(function: Any, variances: Array) -> Linearizer:
+        noise = variances[:, :, None] * np.eye(variances.shape[1])
+
+        def linearize(row: int, mean: Array, cov: Array) -> Affine:
+            found = points.linearize(
+                lambda x: function(x.transpose(2, 0, 1), row).transpose(1, 2, 0), mean, cov
+            )
+            return found._replace(noise=found.noise + noise)
+
+        return linearize
+
+    return (
+        linearizer(lambda x, row: next_state(equations, x, p, u[row]), Q),
+        linearizer(lambda x, row: outputs(equations, x, p), R),
+    )
+
+
+@dataclass(frozen=True)
+class OdeModel:
+    """Q, R and P0 hold variances: of each state's noise per row, of each output, and of x0."""
+
+    params: Array
+    Q: Array
+    R: Array
+    x0: Array
+    P0: Array
+    equations: Equations | None = field(default=None, repr=False)
+    """None in a loaded fit whose family's plugin is absent."""
+
+    def linearized(self, series: Series) -> LinearGaussian:
+        """The linear model, without inputs, on which the Kalman filter is the unscented filter."""
+        if self.equations is None:
+            raise InputError(
+                "the equations of this fit are in a plugin: name its folder with plugin_dirs "
+                "(--plugins)"
+            )
+        stacks = self.params[None], self.Q[None], self.R[None]
+        steps = unscented_steps(self.equations, *stacks, regressors(series)[:, :-1])
+        return recorded_model(*steps, self.x0, np.diag(self.P0), series.y)
