@@ -18,7 +18,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --editable ".[bench]"
-	set -e; for name in evaluate startup arima peers; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in evaluate startup arima prediction peers; do $(BIN)/python benchmarks/$$name.py; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

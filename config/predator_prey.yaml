@@ -29,5 +29,5 @@ cases: # the true rates are 1, 0.1, 1.5 and 0.075
 optimizers:
   - joint-ukf
   - dual-ukf
-  - { name: cmaes, cases: [mixed], repeats: 1, budget: 4000, options: { population: 64 } }
+  - { name: cmaes, cases: [mixed], repeats: 1, budget: 6000, options: { population: 64 } }
   - { name: ea, cases: [mixed], repeats: 1, budget: 20000 }

@@ -20,6 +20,7 @@ _CANDIDATE_COLUMNS = {
     "model": "candidate",
     "degrees_of_freedom": "parameters",
     "loglik": "loglik",
+    "aic": "aic",
     "bic": "bic",
     "validation_mse": "validation MSE",
     "status": "status",

@@ -15,13 +15,15 @@ from kfcore.families.linear import LinearFamily
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.state_space import StateSpace
 
+Criterion = Literal["bic", "aic", "validation"]
+
 _LAG_ORDERS = 0, 1, 2, 3, 5, 8, 12, 20, 30, 40, 60, 100, 200
 _NEURONS = (1, 1), (1, 2), (3, 2)  # (m, d)
 
 
 class OrderSearch(Family):
-    by: Literal["bic", "validation"] = "bic"
-    """The lowest BIC, or the lowest one-step error in rolling validation."""
+    by: Criterion = "bic"
+    """The lowest BIC or AIC, or the lowest one-step error in rolling validation."""
 
     @abstractmethod
     def candidates(self, panel: Panel, scores: Mapping[str, float]) -> Iterator[Family]:
@@ -63,6 +65,8 @@ class RbfArSearch(OrderSearch):
 
     name: ClassVar[str] = "rbf-ar:auto"
 
+    by: Criterion = "aic"
+    """bic, aic or validation. On top of shrinkage, BIC drops lags that help to predict."""
     max_order: int = Field(40, ge=0, le=200)
     """The most lags; at most a tenth of the rows, and fewer if gaps would cost half of them."""
 

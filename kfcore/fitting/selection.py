@@ -70,7 +70,7 @@ def select(panel: Panel, search: OrderSearch, request: Request) -> Fit:
                 raise
             session.interrupted = True
             break
-        score = row["bic" if search.by == "bic" else "validation_mse"]
+        score = row["validation_mse" if search.by == "validation" else search.by]
         fits[family.spec], scores[family.spec] = fit, math.inf if math.isnan(score) else score
         table.append(row)
     if not fits:
@@ -83,13 +83,14 @@ def select(panel: Panel, search: OrderSearch, request: Request) -> Fit:
 
 def _criteria(fit: Fit, common: list[Mask] | None) -> dict[str, float]:
     if common is None:
-        return {"loglik": fit.loglik, "bic": fit.bic}
+        return {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
     pairs = zip(fit.series, common, strict=True)
     errors = np.vstack([one_step(fit.model, series).errors[rows] for series, rows in pairs])
     with np.errstate(divide="ignore"):
         loglik = -len(errors) / 2 * float(np.log(2 * math.pi * mean_square(errors)) + 1)
     return {
         "loglik": loglik,
+        "aic": 2 * fit.degrees_of_freedom - 2 * loglik,
         "bic": fit.degrees_of_freedom * math.log(len(errors) or 1) - 2 * loglik,
     }
 

@@ -41,7 +41,8 @@ def comparison(results: Results) -> Table:
                 {"case": case.name, "optimizer": row.name, "repeats": len(row.runs)}
                 | {f"{name}_error": error for name, error in zip(RATES, errors, strict=True)}
                 | {"band_coverage": _coverage(row, _truth(case))}
-                | {key: np.median(row.stored(key)) for key in ("loglik", "evaluations", "seconds")}
+                | {key: np.median(row.stored(key)) for key in ("loglik", "seconds")}
+                | {"evaluations": round(np.median(row.stored("evaluations")))}
             )
     note = (
         "Median absolute error of each rate, in percent. Band coverage is how often the 95% band "

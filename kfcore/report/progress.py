@@ -50,6 +50,9 @@ def _draw(cost: str, figure: "Figure", results: Results) -> None:
         span = max(2 * np.ptp(finals), 0.1 * min(finals) if by_mse else 10)
         axes.set_ylim(min(finals) - 0.08 * span, min(finals) + span)
         axes.set(xscale="log", xlabel=cost, title=case.name)
+        left, right = np.log10(axes.get_xlim())
+        if right - left < 1.5:  # under two decades, matplotlib labels every minor tick
+            axes.set_xlim(10 ** np.floor(left), 10 ** max(np.ceil(right), np.floor(left) + 2))
         axes.set_ylabel("best training MSE" if by_mse else "best −log-likelihood")
     style.shared_legend(figure)
 
