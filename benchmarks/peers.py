@@ -62,7 +62,7 @@ def by_pykalman(y, n):
 
 
 def by_dynamax(y, n):
-    model = LinearGaussianConjugateSSM(n, y.shape[1])
+    model, y = LinearGaussianConjugateSSM(n, y.shape[1]), jax.numpy.asarray(y)
     params, props = model.initialize(jax.random.PRNGKey(0))
     found, _ = model.fit_em(params, props, y, num_iters=EM_ITERATIONS, verbose=False)
     state, output = found.dynamics, found.emissions

@@ -1,0 +1,83 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import sys
+
+import pytest
+import yaml
+from test_structured import sensors
+
+import kfcore
+from kfcore.cli.main import main
+from kfcore.experiment.plan import Plan
+from kfcore.locate import bundle_root
+
+ROOT = bundle_root()
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    words = [shlex.split(line, comments=True) for line in lines]
+    return [w for w in words if w[:1] == ["kfcore"] and w[1] != "run"]
+
+
+@pytest.fixture(autouse=True)
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "kfcore/datasets/files", tmp_path / "kfcore/datasets/files")
+    shutil.copy(ROOT / "kfcore/datasets/files/nile.csv", tmp_path / "data.csv")
+    monkeypatch.chdir(tmp_path)
+
+
+def pages_with(find):
+    return pytest.mark.parametrize("page", [p for p in PAGES if find(p)], ids=lambda p: p.name)
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_examples_run(page):
+    names = {"__name__": __name__}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert "kfcore" in names
+
+
+@pages_with(commands)
+def test_commands_run(page, monkeypatch):
+    for words in commands(page):
+        monkeypatch.setattr(sys, "argv", words)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        assert stop.value.code == 0, words
+
+
+def test_the_estimators_table_runs_and_covers_the_library():
+    page, names = ROOT / "docs/estimators.md", {}
+    exec(blocks(page, "python")[0], names)
+    table = page.read_text().partition("| I have")[2].partition("\n\n")[0]
+    calls = re.findall(r"`(\w+\(.*?\))`", table)
+    assert all(eval(call, names) is not None for call in calls)
+    elsewhere = {"LinearGaussian", "NonlinearGaussian", "simulate"}
+    assert {call.partition("(")[0] for call in calls} == set(kfcore.estimators.__all__) - elsewhere
+
+
+def test_the_template_and_the_experiment_are_valid(tmp_path):
+    template = yaml.safe_load(blocks(ROOT / "docs/templates.md", "yaml")[0])
+    assert kfcore.fit(sensors(template)[0], template).status == "converged"
+    (tmp_path / "mine.yaml").write_text(blocks(ROOT / "docs/experiments.md", "yaml")[0])
+    assert Plan.from_config({"experiments": "mine.yaml"}).fit_job("mine", "small", "em").budget == 5000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
