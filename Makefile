@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: all test lint bench
+.PHONY: all test test-generic lint bench
 
 all: $(READY)
 	$(BIN)/snakemake --cores all
 
 test: $(READY)
 	$(BIN)/pytest -n auto --dist loadfile
+
+test-generic: $(READY)
+	NUMBA_CPU_NAME=generic $(BIN)/pytest -n auto --dist loadfile $(KERNEL_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -18,7 +21,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --editable ".[bench]"
-	set -e; for name in evaluate startup arima prediction peers; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in speed scaling startup arima prediction peers; do $(BIN)/python benchmarks/$$name.py; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -18,3 +18,11 @@ def fastest(*jobs, rounds=9):
             job()
             best[index] = min(best[index], time.perf_counter() - began)
     return best
+
+
+def one_core():
+    """JAX has threads of its own, which no variable holds back."""
+    if hasattr(os, "sched_setaffinity"):
+        core = {min(os.sched_getaffinity(0))}
+        for thread in os.listdir("/proc/self/task"):
+            os.sched_setaffinity(int(thread), core)

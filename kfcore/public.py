@@ -14,6 +14,7 @@ from kfcore.families.tracking import Tracker
 from kfcore.fitting.fit import Fit, load
 from kfcore.fitting.hooks import hookimpl
 from kfcore.fitting.ledger import BudgetSpent
+from kfcore.fitting.many import fit_each
 from kfcore.fitting.optimizer import Optimizer, Status
 from kfcore.fitting.problem import Problem
 from kfcore.fitting.run import fit
@@ -43,6 +44,7 @@ __all__ = [
     "Tracker",
     "filter",
     "fit",
+    "fit_each",
     "hookimpl",
     "load",
     "read_series",

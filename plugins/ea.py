@@ -42,7 +42,9 @@ class IslandEA(kfcore.Optimizer):
             flat = genes.reshape(-1, problem.size)
             count = min(len(flat), problem.remaining)
             losses = np.full(len(flat), np.inf)
-            losses[:count] = problem.evaluate(lower + (upper - lower) * flat[:count])
+            X = flat[:count] * (upper - lower)
+            X += lower
+            losses[:count] = problem.evaluate(X)
             return losses.reshape(genes.shape[:2])
 
         parents = rng.random((options.fields, options.parents, problem.size))
@@ -78,19 +80,24 @@ def immigrants(pool: Array, count: int, rng: np.random.Generator) -> Array:
 
 def breed(breeders: Array, options: IslandEA.Options, rng: np.random.Generator) -> Array:
     """Uniform crossover, then the selection follower with the child at its centre (eq. 5)."""
-    fields, size, _ = breeders.shape
-    field, shape = np.arange(fields)[:, None], (fields, options.offspring)
+    fields, size, genes = breeders.shape
+    strings, shape = breeders.reshape(-1, genes), (fields, options.offspring)
+    field = size * np.arange(fields)[:, None]
 
     def distinct_pair() -> tuple[Array, Array]:
         first = rng.integers(size, size=shape)
         second = (first + rng.integers(1, size, size=shape)) % size
-        return breeders[field, first], breeders[field, second]
+        return strings.take(field + first, axis=0), strings.take(field + second, axis=0)
 
-    mother, father = distinct_pair()
-    children = np.where(rng.random(mother.shape) < options.crossover, father, mother)
-    head, tail = distinct_pair()
-    k = options.k if options.fixed_k else rng.uniform(0, options.k, (*shape, 1))
-    children += k * (head - tail)
+    # In place and without branches: at 166 genes, breeding could cost as much as scoring.
+    children, change = distinct_pair()
+    change -= children
+    change *= rng.random(change.shape) < options.crossover
+    children += change
+    step, tail = distinct_pair()
+    step -= tail
+    step *= options.k if options.fixed_k else rng.uniform(0, options.k, (*shape, 1))
+    children += step
     return np.asarray(children.clip(0, 1, out=children))
 
 

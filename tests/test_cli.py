@@ -152,3 +152,15 @@ def test_a_long_fit_shows_progress_and_ctrl_c_saves_it(tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, kfcore.cli.main; print({'numpy', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_each_column_on_its_own(run, tmp_path):
+    y = kfcore.read_series(NILE).y[:, 0]
+    pd.DataFrame({"a": y, "=b/c": 2 * y[::-1], "flat": 1.5}).to_csv("wide.csv", index=False)
+    printed = run("fit", "wide.csv", "--each", "--model", "local-level", "--out", "fits").out
+    table = pd.read_csv(io.StringIO(printed), index_col=0)
+    assert table.status.to_dict() == {"a": "converged", "'=b/c": "converged", "flat": "failed"}
+    assert table.loglik["a"] == pytest.approx(-632.5456, abs=1e-3)
+    assert kfcore.load("fits/2-_b_c.h5").params["noise_variance"] == pytest.approx(
+        4 * 15098.65, rel=1e-3
+    )

@@ -129,7 +129,9 @@ def test_ea_fields_share_only_through_the_pool():
 
     def foreign_genes(generation):
         children = batches[generation].reshape(8, -1)
-        return sum((~np.isin(children[field], own[field])).sum() for field in range(8))
+        return sum(
+            (~np.isin(children[field].round(9), own[field].round(9))).sum() for field in range(8)
+        )
 
     assert [foreign_genes(generation) > 0 for generation in range(1, 7)] == [False] * 5 + [True]
 

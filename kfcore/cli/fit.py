@@ -42,6 +42,9 @@ def fit(
     budget: Annotated[int | None, typer.Option(metavar="N", help="Most evaluations.")] = None,
     seed: Annotated[int, typer.Option(metavar="N")] = 0,
     holdout: Annotated[int, typer.Option(metavar="N", help="Test on the last N rows.")] = 0,
+    each: Annotated[
+        bool, typer.Option("--each", help="Fit every column on its own; --out is then a folder.")
+    ] = False,
     plugins: PluginFolders = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Save the fit.")] = None,
     plot: PlotFile = None,
@@ -56,7 +59,9 @@ def fit(
     check_plot_file(plot)
     if out and plot and out.resolve() == plot.resolve():
         raise InputError("--out and --plot name the same file")
-    for target in filter(None, (out, plot)):
+    if each and (plot or len(files) > 1):
+        raise InputError("--each takes one file and no --plot; plot a saved fit with `kfcore show`")
+    for target in filter(None, (out / "fit.h5" if out and each else out, plot)):
         _check_target(target, files)
     series = [read_series(file, y, u, **reading) for file in files]
     settings: dict[str, Any] = {
@@ -66,17 +71,14 @@ def fit(
         "model_options": key_values(model_option, "--model-option"),
         "plugin_dirs": plugins or (),
     }
+    settings |= {"optimizer": optimizer, "budget": budget, "seed": seed, "holdout": holdout}
     with progress_on_stderr() as progress:
-        result = run.fit(
-            series,
-            model,
-            optimizer,
-            budget=budget,
-            seed=seed,
-            holdout=holdout,
-            progress=progress,
-            **settings,
-        )
+        if each:
+            from kfcore.cli.each import fit_columns
+
+            fit_columns(series[0], model, settings | {"progress": progress}, out, as_json)
+            return
+        result = run.fit(series, model, progress=progress, **settings)
     try:
         if out:
             result.save(out)

@@ -25,6 +25,7 @@ def with_footing(systems: System, diffuse: Mask, y: Array, form: Form) -> System
     Q, R = (np.diagonal(cov, axis1=2, axis2=3).mean(axis=1) for cov in (systems.Q, systems.R))
     noise = R + (loads @ Q[..., None])[..., 0]
     if not noise.all():
+        y = y[:4096]
         steps = np.nan_to_num(np.diff(y, axis=0, prepend=y[:1]))
         noise = np.where(
             noise > 0, noise, np.where(steps.any(axis=0), np.mean(steps**2, axis=0), 1)
@@ -41,20 +42,24 @@ class DiffuseStart:
 
     def __init__(self, system: System, diffuse: Mask, y: Array) -> None:
         self._system, self._y, self._columns = system, y, np.eye(len(diffuse))[:, diffuse]
-        seen = ~np.isnan(y).all(axis=1)
-        self.first = int(seen.argmax()) if seen.any() else len(y)
+        self.first = next((t for t, row in enumerate(y) if not np.isnan(row).all()), len(y))
         self._count = 1 if system.x0.dtype == np.float64 else WIDTH
         size = int(diffuse.sum())
         self._triangle = allocate((size, size + 1), system.x0)
+        self._moving = self._block(self._columns)
 
     def _block(self, stack: Array) -> Values:
         block: Values = pack(np.broadcast_to(stack, (self._count, *stack.shape[-2:])))[0]
         return block
 
-    def resolve(self, steps: Steps, totals: Values, in_place: bool = False) -> None:
-        columns = self._block(self._columns)
+    def resolve(
+        self, steps: Steps, totals: Values, in_place: bool = False, rows: slice = slice(0, None)
+    ) -> None:
+        """Take the record of these rows, which follow any taken before."""
+        y = self._y[rows]
+        first, last = max(0, self.first - rows.start), rows.start + len(y) == len(self._y)
         resolve_start(
-            self._system, self._y, self.first, columns, steps, self._triangle, totals, in_place
+            self._system, y, first, self._moving, steps, self._triangle, totals, in_place, last
         )
 
     def _solve(self) -> tuple[Array, Mask]:

@@ -34,6 +34,10 @@ from kfcore.kernels.smoother import Adjoints, SmoothedSteps, backward_pass
 from kfcore.kernels.square_root import square_root_pass
 
 MAX_RECORD_BYTES = 2**32
+# A block of larger matrices falls out of the cache, and BLAS wins on them one by one.
+_MOST_STATES_IN_LANES = 24
+# Rows of the filter's record that a diffuse likelihood holds at once.
+_STRETCH = 4096
 
 
 class Recursion(NamedTuple):
@@ -77,7 +81,7 @@ def forward(
     if form in ("standard", "joseph"):
         forward_pass(system, y, regressors, steps, totals, forgetting, form == "joseph")
     else:
-        resume = factors is not None and not np.isnan(factors[0]).all()
+        resume = factors is not None and not np.isnan(factors[0].view(np.float64)).all()
         kept = allocate((2, n, n), system.x0) if factors is None else factors
         square_root_pass(
             system, y, regressors, steps, totals, forgetting, form != "sqrt", kept, resume
@@ -105,7 +109,8 @@ def backward(
     return smoothed
 
 
-def _blocks(systems: System, lanes: bool = True) -> Iterator[System]:
+def _blocks(systems: System, lanes: bool) -> Iterator[System]:
+    lanes = lanes and systems.x0.shape[1] < _MOST_STATES_IN_LANES
     copies = (pack(part) if lanes else np.array(part, order="C") for part in systems)
     return map(System._make, zip(*copies, strict=True))
 
@@ -122,14 +127,31 @@ def _fits_in_lanes(y: Array, n: int, diffuse: Mask, with_states: bool) -> bool:
 
 def stack_totals(systems: System, diffuse: Mask, form: Form, y: Array, regressors: Array) -> Array:
     """The forward pass's totals for a stack of models, candidate first."""
-    (count, n), keep, results = systems.x0.shape, bool(diffuse.any()), []
-    lanes = not keep or _fits_in_lanes(y, n, diffuse, False)
-    for block in _blocks(with_footing(systems, diffuse, y, form), lanes):
-        steps, totals = forward(block, y, regressors, keep, False, Recursion(form))
-        if keep:
-            DiffuseStart(block, diffuse, y).resolve(steps, totals)
-        results.append(totals)
-    return unpack(_joined(results), count)
+    blocks = _blocks(with_footing(systems, diffuse, y, form), lanes=True)
+    if diffuse.any():
+        results = [_diffuse_totals(block, diffuse, form, y, regressors) for block in blocks]
+    else:
+        results = [
+            forward(block, y, regressors, False, False, Recursion(form))[1] for block in blocks
+        ]
+    return unpack(_joined(results), len(systems.x0))
+
+
+def _diffuse_totals(
+    block: System, diffuse: Mask, form: Form, y: Array, regressors: Array
+) -> Values:
+    """A constant model's totals, a stretch of rows at a time."""
+    start, totals = DiffuseStart(block, diffuse, y), allocate((TOTALS,), block.x0)
+    factors = allocate((2, *block.P0.shape), block.x0)
+    factors.view(np.float64)[...] = np.nan
+    for first in range(0, len(y), _STRETCH):
+        rows = slice(first, first + _STRETCH)
+        steps, own = forward(
+            block, y[rows], regressors[rows], True, False, Recursion(form), factors
+        )
+        start.resolve(steps, own, rows=rows)
+        totals.view(np.float64)[...] += own.view(np.float64)
+    return totals
 
 
 def stack_adjoints(

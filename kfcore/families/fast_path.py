@@ -18,6 +18,14 @@ from kfcore.kernels.packing import (
     unpack_duals,
 )
 from kfcore.kernels.terms import Terms
+from kfcore.kernels.threads import in_pieces
+
+# Candidates packed at once: they then stay in the cache until the kernel reads them.
+_MOST_ROWS = 2048
+
+
+def new_tape(times: int, n: int, like: Values) -> Tape:
+    return Tape(*(allocate((times, size), like) for size in (n, n, n, 4)))
 
 
 class FastPath:
@@ -25,24 +33,26 @@ class FastPath:
 
     def __init__(self, terms: Terms, n: int, data: Sequence[tuple[Array, Array]]) -> None:
         self._terms, self._n = terms, n
-        self._data = [(y[:, 0], known) for y, known in data]
+        self._data = [(y.reshape(1, -1), known) for y, known in data]
         self._times = max(3, *(len(y) + 1 for y, _ in data))
         self._lanes = self._times * (3 * n + 4) * LANES.itemsize <= LARGEST_BLOCK_RECORD
-        self._tapes: dict[tuple[int, np.dtype], Tape] = {}
+        self._work = 2 * (n + 2) ** 2 * sum(len(y) for y, _ in data)
+        self._tapes: dict[np.dtype, Tape] = {}
 
-    def _tape(self, times: int, like: Values) -> Tape:
-        key = times, like.dtype
+    def _tape(self, like: Values) -> Tape:
+        key = like.dtype
         if key not in self._tapes:
-            self._tapes[key] = Tape(
-                *(allocate((times, size), like) for size in [self._n] * 3 + [4])
-            )
+            self._tapes[key] = new_tape(self._times, self._n, like)
         return self._tapes[key]
 
     def totals(self, X: Array) -> Array:
+        return in_pieces(self._totals, X, self._work, _MOST_ROWS)
+
+    def _totals(self, X: Array) -> Array:
         blocks, parts = pack(X), []
         for y, known in self._data:
             out = allocate((len(blocks), DOUBTFUL + 1), blocks)
-            stationary_totals(self._terms, blocks, y, known, self._tape(2, blocks), out)
+            stationary_totals(self._terms, blocks, y, known, new_tape(2, self._n, blocks), out)
             parts.append(unpack(out, len(X)))
         return sum(parts[1:], parts[0])
 
@@ -52,7 +62,7 @@ class FastPath:
         for y, known in self._data:
             out, tape = (
                 allocate((len(blocks), DOUBTFUL + 1 + X.shape[1]), blocks),
-                self._tape(self._times, blocks),
+                self._tape(blocks),
             )
             stationary_gradients(self._terms, blocks, y, known, tape, alpha, beta, out)
             parts.append(unpack(out, len(X)))
@@ -62,12 +72,12 @@ class FastPath:
     def sensitivities(self, x: Array) -> tuple[Array, Array] | None:
         """(v, f) for each row and their derivatives, or None if the candidate is doubtful."""
         blocks, parts = pack_duals(x, np.eye(len(x))), []
-        tape, out = self._tape(self._times, blocks), allocate((1, DOUBTFUL + 1), blocks)
+        tape, out = self._tape(blocks), allocate((1, DOUBTFUL + 1), blocks)
         for y, known in self._data:
-            parts.append(allocate((len(blocks), len(y), 2), blocks))
+            parts.append(allocate((len(blocks), len(known), 2), blocks))
             for index in range(len(blocks)):
                 stationary_totals(self._terms, blocks[index : index + 1], y, known, tape, out)
-                parts[-1][index] = tape.scalars[: len(y), :2]
+                parts[-1][index] = tape.scalars[: len(known), :2]
             if unpack_duals(out, 1)[0][DOUBTFUL]:
                 return None
         return unpack_duals(np.concatenate(parts, axis=1), len(x))

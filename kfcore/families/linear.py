@@ -19,6 +19,7 @@ from kfcore.families.layout import Layout
 from kfcore.kernels.chandrasekhar import DOUBTFUL
 from kfcore.kernels.kalman import SPENT, SQUARES, TOTALS, UNPREDICTED, WEIGHTED_SQUARES, System
 from kfcore.kernels.lanes import WIDTH
+from kfcore.kernels.threads import in_pieces
 
 # Matrix entries held at once on the general path.
 _CHUNK_ENTRIES = 2**22
@@ -215,17 +216,15 @@ class LinearParameterization(Parameterization):
             totals[doubtful, :TOTALS] = self._riccati_totals(X[doubtful])
         return totals
 
-    @np.errstate(over="ignore", invalid="ignore")
     def _riccati_totals(self, X: Array) -> Array:
-        totals = np.zeros((len(X), TOTALS))
-        chunk = max(1, _CHUNK_ENTRIES // self.n**2 // WIDTH) * WIDTH
-        for start in range(0, len(X), chunk):
-            systems = self._systems(X[start : start + chunk])
-            for y, known in self.data:
-                totals[start : start + chunk] += stack_totals(
-                    systems, self.start.diffuse, self.form, y, known
-                )
-        return totals
+        @np.errstate(over="ignore", invalid="ignore")
+        def piece(X: Array) -> Array:
+            systems, diffuse = self._systems(X), self.start.diffuse
+            totals = [stack_totals(systems, diffuse, self.form, *one) for one in self.data]
+            return np.asarray(np.sum(totals, axis=0))
+
+        work = self.rows * (self.n + self.m) ** 3
+        return in_pieces(piece, X, work, max(WIDTH, _CHUNK_ENTRIES // self.n**2))
 
 
 def stretch_factor(factor: Array, change: Array) -> Array:

@@ -22,6 +22,7 @@ from kfcore.families.base import (
 from kfcore.families.ridge import Columns, ridge
 from kfcore.kernels.packing import allocate, pack, unpack
 from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
+from kfcore.kernels.threads import in_pieces
 
 MAX_PARAMETERS = 2000
 
@@ -95,10 +96,13 @@ class RbfArParameterization(Parameterization):
         return Rows(*(np.ascontiguousarray(part[complete]) for part in rows)), complete
 
     def scores(self, X: Array) -> Scores:
-        blocks = pack(X)
-        totals = allocate((len(blocks),), blocks)
-        squared_errors(blocks, self.network, self.rows, totals)
-        return self.scores_from(unpack(totals, len(X)))
+        def squares(X: Array) -> Array:
+            blocks = pack(X)
+            totals = allocate((len(blocks),), blocks)
+            squared_errors(blocks, self.network, self.rows, totals)
+            return unpack(totals, len(X))
+
+        return self.scores_from(in_pieces(squares, X, 10 * self.observed * self.size))
 
     def scores_from(self, squares: Array) -> Scores:
         count = len(self.rows.target)

@@ -55,7 +55,7 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
     basis = directions[:rank] / scale
     information = np.diag(singular[:rank] ** 2)
     if at_likelihood_peak and isinstance(space, LinearParameterization):
-        scores = space.expect(np.vstack([x + np.diag(steps), x - np.diag(steps)])).gradients
+        scores = -space.gradients(np.vstack([x + np.diag(steps), x - np.diag(steps)]), "loglik")[1]
         hessian = (scores[: len(x)] - scores[len(x) :]) / (2 * steps[:, None])
         observed = -basis @ (hessian + hessian.T) @ basis.T / 2
         # Along a ridge that is all but flat, rounding can bend it the wrong way.

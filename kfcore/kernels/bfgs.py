@@ -11,7 +11,7 @@ from kfcore.arrays import Array, Indices
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.matrices import dot, multiply_transposed
 
-NEW, RUNNING, CONVERGED, STALLED, DROPPED = range(5)
+NEW, RUNNING, CONVERGED, STALLED, DROPPED, _SEARCHING, _NEW_DIRECTION = range(7)
 # Columns of `search`.
 SLOPE, LENGTH, TOO_SHORT, TOO_LONG, TRIES, SMALL_STEPS, LOSS_AT_RESET, CURVED, COLUMNS = range(9)
 
@@ -91,17 +91,17 @@ def _advance(
         promised = search[LENGTH] * search[SLOPE]
         if not valid or loss > starts.loss[k] + _SUFFICIENT_FALL * promised:
             search[TOO_LONG] = search[LENGTH]
-            return _search_on(starts, k, tolerance)
+            return _SEARCHING
         steep = dot(gradient, starts.direction[k]) < _FLATTER * search[SLOPE]
         if steep and search[TRIES] < _LONGEST_SEARCH // 2:
             search[TOO_SHORT] = search[LENGTH]
-            return _search_on(starts, k, tolerance)
+            return _SEARCHING
         search[SMALL_STEPS] = search[SMALL_STEPS] + 1 if starts.loss[k] - loss < tolerance else 0
         _learn_curvature(starts, k, gradient, work)
     starts.loss[k] = loss
     for i in range(len(gradient)):
         starts.x[k, i], starts.gradient[k, i] = starts.trial[k, i], gradient[i]
-    return _aim(starts, k, tolerance)
+    return _NEW_DIRECTION
 
 
 @helper
@@ -119,7 +119,7 @@ def _search_on(starts: Starts, k: int, tolerance: float) -> int:
     if starts.loss[k] > search[LOSS_AT_RESET] - tolerance:
         return STALLED
     search[CURVED], search[LOSS_AT_RESET] = 0.0, starts.loss[k]
-    return _aim(starts, k, tolerance)
+    return _NEW_DIRECTION
 
 
 @kernel
@@ -128,6 +128,9 @@ def advance(
 ) -> None:
     """Give these rows the results of their trials, and set their next ones."""
     for index, k in enumerate(rows):
-        starts.state[k] = _advance(starts, k, losses[index], gradients[index], tolerance, work)
+        state = _advance(starts, k, losses[index], gradients[index], tolerance, work)
+        if state == _SEARCHING:
+            state = _search_on(starts, k, tolerance)
+        starts.state[k] = _aim(starts, k, tolerance) if state == _NEW_DIRECTION else state
         for i in range(starts.x.shape[1]):
             starts.trial[k, i] = starts.x[k, i] + starts.search[k, LENGTH] * starts.direction[k, i]

@@ -147,9 +147,12 @@ def run_filter(model: Model, y: Array, known: Array, tape: Tape, sums: Values) -
 def stationary_totals(
     terms: Terms, candidates: Values, y: Array, regressors: Array, tape: Tape, totals: Values
 ) -> None:
-    """The forward pass's totals for each block of candidates. c and x0 must be zero."""
+    """The forward pass's totals for each block of candidates. c and x0 must be zero.
+
+    y is one series for all, (1, T), or blocks that hold a series for each candidate.
+    """
     X, n = values(candidates), tape.x.shape[1]
     model = new_model(n, n + regressors.shape[1], X)
     for block in range(len(X)):
         set_model(model, terms, X[block])
-        run_filter(model, y, regressors, tape, at(totals, block))
+        run_filter(model, at(y, block), regressors, tape, at(totals, block))

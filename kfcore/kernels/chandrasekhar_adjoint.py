@@ -123,7 +123,7 @@ def stationary_gradients(
     for block in range(len(X)):
         d, result = new_model(n, width, X), at(results, block)
         set_model(model, terms, X[block])
-        moving = run_filter(model, y, regressors, tape, result)
+        moving = run_filter(model, at(y, block), regressors, tape, result)
         _unwind(model, d, regressors, tape, moving, alpha, beta, work)
         _through_start(model, d, work[0], work[1])
         for i in range(n):

@@ -138,8 +138,9 @@ def resolve_start(
     triangle: Values,
     totals: Values,
     in_place: bool,
+    last: bool,
 ) -> None:
-    """Fill `triangle` and correct `totals`, for columns that enter at row `first`.
+    """Fill `triangle` and correct `totals`, from row `first`; `last` ends the series.
 
     With `in_place`, the record's means, innovations and covariances become the diffuse filter's.
     """
@@ -200,7 +201,7 @@ def resolve_start(
             _add_belief(at(steps.mean, t), at(steps.cov, t), 1.0, solved, unknown, U)
         product(A, at(system.transition, t), filtered, False)
         forgotten = _is_forgotten(A)
-    for k in range(d):
+    for k in range(d if last else 0):
         sums[SPENT] += where_less(0.0, U[k, k], 1.0, 0.0)
         sums[LOG_DETERMINANT] += 2.0 * math.log(where_less(0.0, U[k, k], U[k, k], 1.0))
 

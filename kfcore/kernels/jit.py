@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import compiler, event
 
 from kfcore.locate import PACKAGE, fingerprint
 
@@ -65,9 +65,26 @@ def _save_alone(folder: Path, save: Callable[..., None], *arguments: Any) -> Non
         save(*arguments)
 
 
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Leaves optimising to the kernel that a helper is linked into.
+
+    numba would optimise the helper alone and again at every level above it.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = self.state.targetctx.codegen().create_library("kfcore helper")
+        self.state.library._optimize_final_module = lambda: None
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot allocate, so counts no references."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(
+        Function,
+        numba.njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **_FLAGS)(
+            function
+        ),
+    )
 
 
 def allocating_helper(function: Function) -> Function:

@@ -4,12 +4,23 @@ The extents come from `out` and `right`, so `left` may have extra columns: a blo
 as F.
 """
 
+from kfcore.kernels.blas import by_blas
 from kfcore.kernels.jit import helper
 from kfcore.kernels.lanes import is_zero
 from kfcore.kernels.packing import Values
 
-# From this size on, skipping the zeros of seasonal and companion matrices pays for the test.
+# From this size on, skipping the zeros of seasonal and companion matrices pays for the test,
+# and so does a call to BLAS for dense floats.
 _SPARSE_FROM = 12
+
+
+@helper
+def _is_dense(matrix: Values, columns: int) -> bool:
+    """Judged on two rows, since a seasonal matrix has one full row."""
+    nonzero = 0
+    for j in range(columns):
+        nonzero += not (is_zero(matrix[len(matrix) // 2, j]) or is_zero(matrix[-1, j]))
+    return 4 * nonzero > columns
 
 
 @helper
@@ -18,6 +29,9 @@ def product(out: Values, left: Values, right: Values, lower_only: bool) -> None:
     rows, columns = out.shape
     inner = right.shape[0]
     if inner >= _SPARSE_FROM:
+        large = min(rows, columns, inner) >= _SPARSE_FROM
+        if large and _is_dense(left, inner) and by_blas(out, left, right):
+            return
         for i in range(rows):
             for j in range(columns):
                 out[i, j] = 0.0

@@ -37,10 +37,10 @@ def _by_candidate(blocks: Values) -> Array:
     return blocks.view(np.float64).reshape(len(blocks), entries, WIDTH).swapaxes(1, 2)
 
 
-def pack(stack: Array) -> Values:
+def pack(stack: Array, always: bool = False) -> Values:
     """A copy of (candidates, ...) as (blocks, ...). Spare lanes repeat the last candidate."""
     count = len(stack)
-    if count < _FEWEST_FOR_LANES:
+    if count < _FEWEST_FOR_LANES and not always:
         return np.array(stack, order="C")
     blocks = _aligned_zeros((-(-count // WIDTH), *stack.shape[1:]))
     target, flat = _by_candidate(blocks), stack.reshape(count, -1)

@@ -1,0 +1,118 @@
+"""Many series, threads, long series and large models: each fast path against the plain one."""
+
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+from references import assert_close, by_statsmodels, random_case
+from test_batch import plain_losses
+
+import kfcore
+from kfcore.families import linear
+from kfcore.fitting.registry import default_registry
+from kfcore.kernels.threads import thread_count
+
+
+def walks(count, rows=80):
+    """Local trends whose variances differ by up to twelve orders of magnitude."""
+    rng = np.random.default_rng(0)
+    slope, level, noise = rng.standard_normal((3, rows, count)) * 10 ** rng.uniform(
+        -4, 2, (3, 1, count)
+    )
+    return (slope.cumsum(0) + level).cumsum(0) + noise + 1e4
+
+
+@pytest.mark.parametrize("spec", ["local-level", "local-trend", "structural:4"])
+def test_columns_fitted_together_equal_those_fitted_alone(spec):
+    Y = walks(20)
+    fits = kfcore.fit_each(Y, spec)
+    assert fits[0].provenance["optimizer"] == "fit-each"
+    np.testing.assert_allclose(fits.loglik, [kfcore.fit(y, spec).loglik for y in Y.T], atol=1e-3)
+    np.testing.assert_allclose(fits.loglik, [fit.loglik for fit in fits], rtol=1e-7)
+    assert fits["y3"].params == pytest.approx(fits.params[2])
+    assert kfcore.fit_each(Y[:, 5:6], spec).params[0] == pytest.approx(fits.params[5])
+
+
+def test_awkward_columns_fall_back_and_stop_no_others():
+    Y = walks(4)
+    Y[10, 0], Y[:, 1], Y[:, 2] = np.nan, 5, np.arange(80)
+    with pytest.warns(kfcore.FitWarning, match="2 of 4 columns"):
+        fits = kfcore.fit_each(Y, "local-trend")
+    assert fits.status == ["converged", "failed", "degenerate", "converged"]
+    assert fits.loglik[0] == kfcore.fit(Y[:, 0], "local-trend").loglik
+    with pytest.raises(kfcore.InputError, match="'y2' is constant"):
+        fits[1]
+    assert kfcore.fit_each(Y[:, 3:], "local-level", holdout=5)[0].holdout == 5
+
+
+@pytest.mark.parametrize(
+    ("spec", "gaps"), [("ss:4", 0), ("ss:3", 0.1), ("local-trend", 0.1), ("rbf-ar:3,2,2", 0)]
+)
+def test_threads_change_no_bit(spec, gaps, monkeypatch):
+    problem = kfcore.Problem(random_case(0, 2, 1, T=300, gaps=gaps)[1], spec)
+    X, found = np.random.default_rng(1).uniform(*problem.bounds, (5009, problem.size)), []
+    for threads in "1", "2", "3":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        found.append(problem.evaluate(X))
+    np.testing.assert_array_equal(found[1:], found[:2])
+
+
+@pytest.mark.parametrize("allowed", [1, 2])
+def test_a_batch_uses_the_threads_it_is_given_and_no_more(allowed, monkeypatch):
+    used, stack_totals = set(), linear.stack_totals
+
+    def watched(*arguments):
+        used.add(threading.get_ident())
+        return stack_totals(*arguments)
+
+    monkeypatch.setattr(linear, "stack_totals", watched)
+    monkeypatch.setenv("OMP_NUM_THREADS", str(allowed))
+    problem = kfcore.Problem(random_case(0, 2, 3, T=2000)[1], "ss:4")
+    problem.evaluate(np.random.default_rng(1).uniform(*problem.bounds, (2000, problem.size)))
+    assert len(used) == thread_count() == allowed
+
+
+@pytest.mark.parametrize(("spec", "gap"), [("ss:3", 0), ("ss:3", 1), ("local-trend", 0)])
+def test_the_likelihood_takes_constant_memory(spec, gap):
+    peaks = []
+    for rows in 20_000, 200_000:
+        y = np.random.default_rng(0).standard_normal(rows)
+        y[5 : 5 + gap] = np.nan
+        problem = kfcore.Problem(y, spec)
+        X = np.full((16, problem.size), 0.2)
+        problem.evaluate(X)
+        tracemalloc.start()
+        problem.evaluate(X)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0] + 10_000
+
+
+@pytest.mark.parametrize("form", ["standard", "sqrt"])
+@pytest.mark.parametrize("empty", [0, 5000])
+def test_a_long_diffuse_likelihood_matches_the_plain_filter(form, empty):
+    y = np.append([np.nan] * empty, np.random.default_rng(0).standard_normal(9000))
+    problem = kfcore.Problem(y, default_registry().family("local-trend", {"form": form}))
+    X = np.array([[0.3, 1e-4, 1], [0, 0, 1], [1, 0.01, 0.1]])
+    np.testing.assert_allclose(problem.evaluate(X), plain_losses(problem, X, y), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("n", "m"), [(30, 1), (50, 20)])
+def test_large_models_through_blas_match_statsmodels(n, m):
+    model, y, u = random_case(0, n, m, k=2, T=20, gaps=0.1)
+    expected, smoothed = by_statsmodels(model, y, u), kfcore.smooth(model, y, u)
+    for name in "mean", "cov", "lag_cov", "loglik":
+        assert_close(getattr(smoothed, name), getattr(expected, name))
+
+
+@pytest.mark.parametrize("radius", [0.9, 0.9999])
+@pytest.mark.parametrize("noise", [0, 1e-6, 1e4])
+def test_the_fast_gradient_near_the_unit_circle_and_at_extreme_noise(radius, noise):
+    rng = np.random.default_rng(2)
+    space = kfcore.StateSpace(3).bind((kfcore.Series(rng.standard_normal(200).cumsum()),))
+    X = rng.uniform(space.lower, space.upper, (16, space.size))
+    X[:, :9] *= radius / np.abs(np.linalg.eigvals(X[:, :9].reshape(-1, 3, 3))).max(1)[:, None]
+    X[:, -1] = noise
+    for fast, plain in zip(space.gradients(X, "loglik")[1], space.expect(X).gradients, strict=True):
+        assert_close(fast, -plain, 1e-6)
