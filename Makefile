@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+KERNEL_TESTS := $(addprefix tests/test_,linear.py batch.py diffuse.py forms.py rbf_ar.py scale.py)
 
 .PHONY: all test test-generic lint bench
 
