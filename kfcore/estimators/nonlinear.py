@@ -17,7 +17,7 @@ from kfcore.estimators.differences import central_differences
 from kfcore.estimators.linear import filter, smooth
 from kfcore.estimators.linearization import Affine, Linearizer, SigmaPoints, recorded_model
 from kfcore.estimators.model import LinearGaussian
-from kfcore.estimators.nonlinear_model import NonlinearGaussian, bound
+from kfcore.estimators.nonlinear_model import NonlinearGaussian, bound, check_inputs_are_used
 from kfcore.estimators.results import Filtered, Gaussian, Smoothed
 
 
@@ -31,6 +31,8 @@ class _Steps:
         (rows, m), n, inputs = series.y.shape, len(model.x0), series.u is not None
         self.R = square_covariance(model.R, "R", m)
         self.f, self.h = bound(model.f, "f", (n,), inputs), bound(model.h, "h", (m,), inputs)
+        if self.u.size:
+            check_inputs_are_used(model)
         self.F = model.F and bound(model.F, "F", (n, n), inputs)
         self.H = model.H and bound(model.H, "H", (m, n), inputs)
         gaps = np.ones(1) if model.dt is None else model.dt

@@ -19,9 +19,10 @@ class NonlinearGaussian:
     With `dt`, time is continuous: f is dx/dt, Q is the noise's spectral density, and dt is the time
     between rows, or a list of the T - 1 intervals. Inputs are held between rows.
 
-    A function takes (x), (x, u) or (x, u, t), by its number of required arguments. `F` and `H` are
-    the Jacobians of f and h; left out, they come from central differences. `x0` and `P0` describe
-    the state at the first row, before it is seen.
+    A function takes (x), (x, u) or (x, u, t), by its number of required arguments. An argument
+    with a default is passed only if it is named `u` or `t`. `F` and `H` are the Jacobians of f and
+    h; left out, they come from central differences. `x0` and `P0` describe the state at the first
+    row, before it is seen.
     """
 
     def __init__(
@@ -53,12 +54,14 @@ def bound(
     """The function as one of (x, u, t), with its result checked."""
     if not callable(function):
         raise InputError(f"{name} must be a function")
-    count = _required_arguments(function)
+    count, optional = _arguments(function)
     if not 1 <= count <= 3 or (count == 2 and not has_inputs):
         raise InputError(f"{name} must take (x), (x, u) or (x, u, t), and (x, u) needs inputs")
+    named = optional & ({"u", "t"} if has_inputs else {"t"})
 
     def call(x: Array, u: Array, t: float) -> Array:
-        result = np.asarray(function(*(x.copy(), u, t)[:count]), float)
+        keywords = {key: u if key == "u" else t for key in named}
+        result = np.asarray(function(*(x.copy(), u, t)[:count], **keywords), float)
         if [size for size in result.shape if size != 1] != [size for size in shape if size != 1]:
             raise InputError(f"{name} returned shape {result.shape} where {shape} is needed")
         if not np.isfinite(result).all():
@@ -68,9 +71,21 @@ def bound(
     return call
 
 
-def _required_arguments(function: Function) -> int:
+def check_inputs_are_used(model: NonlinearGaussian) -> None:
+    if not any(count > 1 or "u" in named for count, named in map(_arguments, (model.f, model.h))):
+        raise InputError(
+            "inputs were given, but neither f nor h takes them: write (x, u); an argument with a "
+            "default gets the inputs only if it is named u"
+        )
+
+
+def _arguments(function: Function) -> tuple[int, set[str]]:
+    """How many are required, and the names of those with a default."""
     if isinstance(function, np.ufunc):
-        return function.nin
+        return function.nin, set()
     parameters = inspect.signature(function).parameters.values()
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return sum(p.kind in positional and p.default is p.empty for p in parameters)
+    return (
+        sum(p.kind in positional and p.default is p.empty for p in parameters),
+        {p.name for p in parameters if p.kind is positional[1] and p.default is not p.empty},
+    )
