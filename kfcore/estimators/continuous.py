@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, real_array
 from kfcore.errors import InputError
 from kfcore.estimators.checking import finite, square_covariance
+
+# Enough for about a hundred cycles between two rows.
+_MOST_STEPS = 20_000
 
 
 class Discrete(NamedTuple):
@@ -34,6 +37,8 @@ def discretize(A: ArrayLike, dt: float, B: ArrayLike | None = None, Q: ArrayLike
         raise InputError(
             f"A must be square with as many rows as B, not {rates.shape} and {gains.shape}"
         )
+    if real_array(dt, "dt").ndim:
+        raise InputError("dt must be one number: call discretize for each interval")
     if not 0 <= dt < math.inf:
         raise InputError(f"dt must be a finite number of at least 0, not {dt!r}")
     doublings = math.ceil(math.log2(max(1.0, float(np.linalg.norm(rates, 1)) * dt)))
@@ -52,12 +57,23 @@ def integrate(
     rates: Callable[[float, Array], Array], start: Array, span: tuple[float, float], sizes: Array
 ) -> Array:
     """The solution at the end of the span. `sizes` are the scales of its components."""
-    from scipy.integrate import solve_ivp
+    from scipy.integrate import LSODA
 
     tolerances = 1e-12 * np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    solution = solve_ivp(rates, span, start, "LSODA", rtol=1e-10, atol=tolerances)
-    if not solution.success:
-        raise InputError(
-            f"the equation cannot be integrated from time {span[0]:g}: {solution.message}"
-        )
-    return np.asarray(solution.y[:, -1], float)
+    solver = LSODA(rates, span[0], start, span[1], rtol=1e-10, atol=tolerances)
+    reached = span[0]
+    for count in range(1, _MOST_STEPS + 1):
+        failure = solver.step()
+        if solver.status == "finished":
+            return np.asarray(solver.y, float)
+        if solver.status == "failed":
+            break
+        if count % 1000 == 0:
+            if solver.t - reached <= 1e-7 * (solver.t - span[0]):  # stalled
+                break
+            reached = solver.t
+    failure = failure or (
+        f"{count} steps reached only time {solver.t:g}, where the solution may be unbounded, "
+        "or f may jump or swing too fast for the time between rows"
+    )
+    raise InputError(f"the equation cannot be integrated from time {span[0]:g}: {failure}")

@@ -29,6 +29,8 @@ def steady_state(model: LinearGaussian) -> SteadyState:
     """The filter's limits, from the algebraic Riccati equation (Mendel 1999, eq. 15.36)."""
     from scipy.linalg import solve_discrete_are
 
+    if not isinstance(model, LinearGaussian):
+        raise InputError(f"a steady state needs a LinearGaussian, not a {type(model).__name__}")
     F, H, Q, R = model.F, model.H, model.Q, model.R
     if max(F.ndim, H.ndim, Q.ndim, R.ndim) > 2:
         raise InputError("a model whose F, H, Q or R varies in time has no steady state")
