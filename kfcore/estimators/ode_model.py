@@ -52,10 +52,19 @@ def outputs(equations: Equations, x: Array, p: Array) -> Array:
     return _as_array(equations.observe(x, p), x)
 
 
+def rows_read(x0: Array, y: Array) -> list[int]:
+    """The row of each output's first value, if x0 is those values; otherwise x0 is at row 0."""
+    rows = np.isnan(y).argmin(axis=0)
+    return rows.tolist() if np.array_equal(x0, y[rows, np.arange(len(rows))]) else [0]
+
+
 def unscented_steps(
-    equations: Equations, params: Array, Q: Array, R: Array, u: Array
+    equations: Equations, params: Array, Q: Array, R: Array, u: Array, first_row: int = 0
 ) -> tuple[Linearizer, Linearizer]:
-    """The two linearisers for a stack of candidates, whose Q and R hold variances."""
+    """The two linearisers for a stack of candidates, whose Q and R hold variances.
+
+    The state waits at its start until `first_row`.
+    """
     p, points = params.T[:, :, None], SigmaPoints()
 
     def linearizer(function: Any, variances: Array) -> Linearizer:
@@ -69,8 +78,10 @@ def unscented_steps(
 
         return linearize
 
+    advance = linearizer(lambda x, row: next_state(equations, x, p, u[row]), Q)
+    wait = linearizer(lambda x, row: x, np.zeros_like(Q))
     return (
-        linearizer(lambda x, row: next_state(equations, x, p, u[row]), Q),
+        lambda row, mean, cov: (wait if row < first_row else advance)(row, mean, cov),
         linearizer(lambda x, row: outputs(equations, x, p), R),
     )
 
@@ -85,15 +96,17 @@ class OdeModel:
     x0: Array
     P0: Array
     equations: Equations | None = field(default=None, repr=False)
-    """None in a loaded fit whose family's plugin is absent."""
+    """None in a loaded fit whose family is neither built in nor in a plugin at hand."""
 
     def linearized(self, series: Series) -> LinearGaussian:
         """The linear model, without inputs, on which the Kalman filter is the unscented filter."""
         if self.equations is None:
             raise InputError(
-                "the equations of this fit are in a plugin: name its folder with plugin_dirs "
-                "(--plugins)"
+                "a saved fit does not hold the equations of your own ODE. If they are in a plugin, "
+                "name its folder with plugin_dirs (--plugins); if they are in a script, first move "
+                "the class to a plugin that returns it from kfcore_families"
             )
         stacks = self.params[None], self.Q[None], self.R[None]
-        steps = unscented_steps(self.equations, *stacks, regressors(series)[:, :-1])
+        first_row = min(rows_read(self.x0, series.y))
+        steps = unscented_steps(self.equations, *stacks, regressors(series)[:, :-1], first_row)
         return recorded_model(*steps, self.x0, np.diag(self.P0), series.y)

@@ -1,5 +1,6 @@
 """Families of ordinary differential equations, scored by the unscented filter's likelihood."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -10,10 +11,10 @@ from pydantic import Field
 
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, regressors
-from kfcore.errors import InputError, unknown_name
+from kfcore.errors import FitWarning, InputError, unknown_name
 from kfcore.estimators.checking import vector
 from kfcore.estimators.linearization import run_filter
-from kfcore.estimators.ode_model import OdeModel, outputs, unscented_steps
+from kfcore.estimators.ode_model import OdeModel, outputs, rows_read, unscented_steps
 from kfcore.estimators.passes import loglik_from
 from kfcore.families.base import Family, Parameterization, Scores, require_values
 from kfcore.kernels.kalman import SQUARES
@@ -49,7 +50,10 @@ class Ode(Family):
         return x
 
     def start(self, y: Array) -> tuple[ArrayLike, ArrayLike]:
-        """The mean and deviation of each state at the first row. Change it along with `observe`."""
+        """The mean and deviation of each state at the first row. Change it along with `observe`.
+
+        A mean that is the outputs' first values, as here, holds at the first row with a value.
+        """
         first = [column[~np.isnan(column)][0] for column in y.T]
         return first, np.nanstd(y, axis=0)
 
@@ -111,6 +115,25 @@ class OdeSpace(Parameterization):
         require_values(self.observed, self.size, family)
         self._guess = self._checked_guess()
         self._check_shapes()
+        rows = rows_read(self.x0, self.y)
+        self._warn_of_late_values(min(rows), max(rows))
+        self.y, self.u = self.y[min(rows) :], self.u[min(rows) :]
+
+    def _warn_of_late_values(self, first: int, last: int) -> None:
+        doubts = []
+        if first:
+            doubts.append(
+                f"y has no value before row {first + 1}, so the equations start there, "
+                "and the states given for earlier rows are not estimates"
+            )
+        if last > first:
+            doubts.append(
+                f"an output's first value, at row {last + 1}, stands for its state at row "
+                f"{first + 1}, which can bias the parameters"
+            )
+        if doubts:
+            advice = f"drop the rows before row {last + 1}, or override start"
+            warnings.warn("; ".join([*doubts, advice]), FitWarning, stacklevel=2)
 
     def _checked_guess(self) -> Array:
         count = len(self.names)
