@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array, apply, generalized_inverse, mark_unknown, transposed
+from kfcore.arrays import Array, apply, mark_unknown, transposed
 from kfcore.data.series import Series, as_series, regressors
 from kfcore.errors import InputError
+from kfcore.estimators.backward_gains import gains_from_covariances, gains_from_factors, vague_rows
 from kfcore.estimators.checking import check_count
 from kfcore.estimators.linear import filter, smooth
 from kfcore.estimators.model import LinearGaussian, as_system
@@ -26,22 +27,32 @@ class _Track:
 
     def __init__(self, model: LinearGaussian, series: Series) -> None:
         self.filtered, self.known = filter(model, series), regressors(series)
-        parts = as_system(model, series)[:4]
+        self._model, self._seen = model, ~np.isnan(series.y)
+        self._system = as_system(model, series)
         self.A, self.C, self.Q, self.R = (
-            np.broadcast_to(p, (len(series), *p.shape[1:])) for p in parts
+            np.broadcast_to(p, (len(series), *p.shape[1:])) for p in self._system[:4]
         )
         unresolved = ~np.isfinite(self.filtered.cov).all(axis=(1, 2))
         self.resolved = int(np.flatnonzero(unresolved).max(initial=-1)) + 1
         """The first row from which the filter knows something about every state."""
 
-    def corrections(self, first: int) -> tuple[Array, Gaussian]:
-        """From row `first` on: the gains J[t], and what row t + 1 changed in its own state."""
-        now = Gaussian(self.filtered.mean[first:-1], self.filtered.cov[first:-1])
-        A = self.A[first:-1]
-        ahead = through(A, self.Q[first:-1], now, self.known[first:-1])
-        gains = now.cov @ transposed(A[..., : A.shape[1]]) @ generalized_inverse(ahead.cov)
-        later = self.filtered.mean[first + 1 :], self.filtered.cov[first + 1 :]
-        return gains, Gaussian(later[0] - ahead.mean, later[1] - ahead.cov)
+    def corrections(self, first: int) -> tuple[Array, Array, Array]:
+        """From row `first` on: the gains J[t], the covariance of state t given state t + 1, and
+        what row t + 1 changed in its own mean.
+        """
+        now = Gaussian(self.filtered.mean[first:], self.filtered.cov[first:])
+        A, Q, n = self.A[first:], self.Q[first:], self._model.states
+        ahead = through(A, Q, now, self.known[first:])
+        gains, rests = gains_from_covariances(A[:-1, :, :n], Q[:-1], now.cov[:-1])
+        before = np.vstack([now.cov[:1], ahead.cov])
+        vague = np.flatnonzero(vague_rows(*(np.einsum("tii->ti", P) for P in (before, now.cov))))
+        if len(vague):
+            start, P, seen = 0, self._model.P0, self._seen[: first + vague[-1] + 1].copy()
+            if self._model.diffuse.any():
+                start, P, seen[first] = first, now.cov[0], False
+            exact = gains_from_factors(self._system, P, seen[start:], start)
+            gains[vague], rests[vague] = (part[first - start + vague] for part in exact)
+        return gains, rests, now.mean[1:] - ahead.mean[:-1]
 
 
 def predict_ahead(
@@ -72,16 +83,25 @@ def fixed_lag_smooth(
     series, lag = as_series(y, u), check_count(lag, "lag", 0)
     track = _Track(model, series)
     first, mean, cov = track.resolved, track.filtered.mean.copy(), track.filtered.cov.copy()
-    gains, news = track.corrections(first)
-    carried = gains
+    gains, rests, news = track.corrections(first)
+    # Covariances are sums of PSD terms: differences would cancel after a very large P0.
+    carried, settled = gains, rests
     for step in range(min(lag, len(gains))):
-        mean[first : -1 - step] += apply(carried, news.mean[step:])
-        cov[first : -1 - step] += carried @ news.cov[step:] @ transposed(carried)
+        mean[first : -1 - step] += apply(carried, news[step:])
+        # Only the last row of a step has run out of data, until the final step.
+        done = slice(None) if step == lag - 1 else slice(-1, None)
+        latest = track.filtered.cov[first + step + 1 :][done]
+        cov[first : -1 - step][done] = settled[done] + _carry(carried[done], latest)
+        settled = settled[:-1] + _carry(carried[:-1], rests[step + 1 :])
         carried = carried[:-1] @ gains[step + 1 :]
     for t in range(first):
         early = _given_rows(model, series, t + lag + 1)
         mean[t], cov[t] = early.mean[t], early.cov[t]
     return Gaussian(mean, cov)
+
+
+def _carry(gains: Array, cov: Array) -> Array:
+    return np.asarray(gains @ cov @ transposed(gains))
 
 
 def _given_rows(model: LinearGaussian, series: Series, rows: int) -> Gaussian:
@@ -100,9 +120,11 @@ def fixed_point_smooth(
     time, track = check_count(time, "time", 0, len(series) - 1), _Track(model, series)
     if time < track.resolved:
         raise InputError(f"time must be at least {track.resolved}, where the diffuse start ends")
-    gains, news = track.corrections(time)
+    gains, rests, news = track.corrections(time)
     for t in range(1, len(gains)):
         gains[t] = gains[t - 1] @ gains[t]
-    mean = np.vstack([track.filtered.mean[time : time + 1], apply(gains, news.mean)])
-    cov = np.vstack([track.filtered.cov[time : time + 1], gains @ news.cov @ transposed(gains)])
-    return Gaussian(mean.cumsum(axis=0), cov.cumsum(axis=0))
+    mean = np.vstack([track.filtered.mean[time : time + 1], apply(gains, news)])
+    rests[1:] = _carry(gains[:-1], rests[1:])
+    cov = track.filtered.cov[time:].copy()
+    cov[1:] = rests.cumsum(axis=0) + _carry(gains, cov[1:])
+    return Gaussian(mean.cumsum(axis=0), cov)

@@ -1,8 +1,12 @@
 """Rauch-Tung-Striebel steps, for the rows where the inverse-free smoother falls short."""
 
+import warnings
+
 import numpy as np
 
 from kfcore.arrays import Array, Mask, generalized_inverse
+from kfcore.errors import PrecisionWarning
+from kfcore.estimators.backward_gains import gains_from_covariances, gains_from_factors, vague_rows
 from kfcore.estimators.results import Smoothed
 from kfcore.kernels.kalman import Steps, System
 
@@ -12,6 +16,7 @@ _SHRINKAGE = 1e-3
 class BackwardSteps:
     def __init__(self, smoothed: Smoothed, system: System, steps: Steps, regressors: Array) -> None:
         self._smoothed, self._system, self._steps, self._known = smoothed, system, steps, regressors
+        self._very_vague = False
 
     def _at(self, t: int) -> tuple[Array, Array, Array]:
         block, Q = (
@@ -19,16 +24,9 @@ class BackwardSteps:
         )
         return block, block[:, : len(Q)], Q
 
-    def _redo(self, t: int, J: Array) -> None:
-        """The covariance is written as a sum of PSD terms, which holds for any gain J."""
-        (block, F, Q), x, P, out = (
-            self._at(t),
-            self._steps.mean[t],
-            self._steps.cov[t],
-            self._smoothed,
-        )
-        kept = np.eye(len(x)) - J @ F
-        cov = kept @ P @ kept.T + J @ (Q + out.cov[t + 1]) @ J.T
+    def _redo(self, t: int, J: Array, rest: Array) -> None:
+        block, x, out = self._at(t)[0], self._steps.mean[t], self._smoothed
+        cov = rest + J @ out.cov[t + 1] @ J.T
         out.mean[t] = x + J @ (out.mean[t + 1] - block @ np.append(x, self._known[t]))
         out.cov[t], out.lag_cov[t] = (cov + cov.T) / 2, out.cov[t + 1] @ J.T
 
@@ -42,15 +40,35 @@ class BackwardSteps:
         )
         # The error can be of either sign, so the next row's filtered variance is consulted too.
         shrinks = np.minimum(smoothed[:-1], filtered[1:]) < _SHRINKAGE * filtered[:-1]
-        for t in np.flatnonzero(shrinks.any(axis=1))[::-1].tolist():
-            (_, F, Q), P = self._at(t), self._steps.cov[t]
-            predicted = F @ P @ F.T + Q
-            inverse = generalized_inverse(predicted)
-            J = P @ F.T @ inverse
-            self._redo(t, J + (P @ F.T - J @ predicted) @ inverse)  # refined once
+        if not shrinks.any():
+            return
+        steps, G = self._steps, self._steps.gain
+        vague = np.zeros(len(shrinks), bool)
+        if filtered.max() > 1e5 * filtered.min():
+            predicted = filtered + np.einsum("tij,tij->tj", G, G)
+            # The forward pass leaves its last prediction in P0.
+            vague = vague_rows(np.vstack([predicted, self._system.P0.diagonal()]), filtered)[:-1]
+        if vague.any():
+            seen = np.diagonal(steps.whitener, axis1=1, axis2=2)[: np.flatnonzero(vague)[-1] + 1]
+            gains, rests = gains_from_factors(self._system, steps.cov[0] + G[0].T @ G[0], seen != 0)
+            self._very_vague = bool(
+                (filtered[0] > 1e12 * predicted[len(seen) :][:2].min(axis=0)).any()
+            )
+        for t in np.flatnonzero(shrinks.any(axis=1) | vague)[::-1].tolist():
+            if vague[t]:
+                self._redo(t, gains[t], rests[t])
+            else:
+                self._redo(t, *gains_from_covariances(*self._at(t)[1:], steps.cov[t]))
 
     def backcast(self, rows: int, diffuse: Mask) -> Mask:
         """Redo the empty rows before a diffuse start. Returns which states stay unknown there."""
+        if self._very_vague:  # the diffuse states' share of the covariance is not mended
+            warnings.warn(
+                "a very large P0 beside a diffuse start costs the first smoothed covariances "
+                "their precision; make those states diffuse too",
+                PrecisionWarning,
+                stacklevel=3,
+            )
         unknown = np.zeros((rows, len(diffuse)), bool)
         for t in reversed(range(rows)):
             (_, F, Q), P = self._at(t), self._steps.cov[t]
@@ -70,5 +88,6 @@ class BackwardSteps:
             J[diffuse] = np.linalg.solve(
                 driven, J[diffuse] - F[np.ix_(diffuse, ~diffuse)] @ J[~diffuse]
             )
-            self._redo(t, J)
+            kept = np.eye(len(F)) - J @ F
+            self._redo(t, J, kept @ P @ kept.T + J @ Q @ J.T)
         return unknown
