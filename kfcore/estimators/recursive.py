@@ -1,19 +1,22 @@
 """Recursive least squares: the Kalman filter on a constant state."""
 
+import warnings
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kfcore.arrays import Array, apply, generalized_inverse, outer
-from kfcore.errors import InputError, unknown_name
+from kfcore.errors import InputError, PrecisionWarning, unknown_name
 from kfcore.estimators.checking import check_forgetting, finite, square_covariance, vector
 from kfcore.estimators.linear import filter
 from kfcore.estimators.model import LinearGaussian
 from kfcore.estimators.results import Gaussian
-from kfcore.estimators.static import blue, checked_design
+from kfcore.estimators.static import blue, checked_design, column_rank
 
 RlsForm = Literal["covariance", "information", "sqrt"]
+# A variance this many times what it would be with the other unknowns given has few digits left.
+_MOST_INFLATION = 1e13
 
 
 def recursive_least_squares(
@@ -39,6 +42,7 @@ def recursive_least_squares(
     if (variances <= 0).any():
         raise InputError("R must be positive")
     mean, cov = np.full((rows, n), np.nan), np.tile(np.diag(np.full(n, np.inf)), (rows, 1, 1))
+    basis = None
     if P0 is not None:
         first, start = (
             0,
@@ -49,33 +53,69 @@ def recursive_least_squares(
     elif x0 is not None:
         raise InputError("x0 needs P0, which says how far to trust it")
     else:
-        first = _rows_needed(design, measured)
+        first, collinear = _rows_needed(design, measured)
         aged = variances[:first] / fade ** np.arange(first)[::-1]
         batch = blue(design[:first], measured[:first], aged)
         mean[first - 1], cov[first - 1] = batch.mean, batch.cov
         start = Gaussian(batch.mean, batch.cov / fade)
+        if collinear:
+            # The covariance cannot hold such a start, so go on in unknowns that make it white.
+            seen = ~np.isnan(measured[:first])
+            white = (design[:first] / np.sqrt(aged)[:, None])[seen]
+            basis = np.asarray(np.linalg.inv(np.linalg.qr(white, "r")))
+            start = Gaussian(np.zeros(n), np.eye(n) / fade)
     if first < rows:
         rest = design[first:], measured[first:], variances[first:]
+        if basis is not None:
+            rest = rest[0] @ basis, rest[1] - rest[0] @ mean[first - 1], rest[2]
         later = (
             _by_information(*rest, start, fade)
             if form == "information"
             else _by_filter(*rest, start, fade, form)
         )
+        if fade < 1:
+            _check_wind_up(*rest, later.cov, fade, first)
+        if basis is not None:
+            later = Gaussian(mean[first - 1] + later.mean @ basis.T, basis @ later.cov @ basis.T)
         mean[first:], cov[first:] = later.mean, later.cov
     return Gaussian(mean, cov)
 
 
-def _rows_needed(H: Array, z: Array) -> int:
+def _check_wind_up(H: Array, z: Array, R: Array, cov: Array, fade: float, first: int) -> None:
+    """Forgetting inflates, without limit, the variance in a direction that the rows leave alone."""
+    from scipy.signal import lfilter
+
+    information = lfilter([1.0], [1.0, -fade], H**2 * (~np.isnan(z) / R)[:, None], axis=0)
+    inflation = (np.diagonal(cov, axis1=1, axis2=2) * information).max(axis=1)
+    # A vague prior is inflated too, but only until the rows arrive: this one must have grown.
+    wound = inflation > np.maximum(
+        _MOST_INFLATION, 1e3 * np.minimum.accumulate(np.where(inflation > 0, inflation, np.inf))
+    )
+    if wound.any():
+        warnings.warn(
+            f"covariance wind-up: by row {first + wound.argmax() + 1} the recent rows of H have "
+            f"stopped varying in some direction and forgetting={fade:g} has erased what was known "
+            "about it, so rounding may swamp the estimates from there on. Use forgetting nearer 1, "
+            "or leave out the rows that bring nothing new",
+            PrecisionWarning,
+            stacklevel=3,
+        )
+
+
+def _rows_needed(H: Array, z: Array) -> tuple[int, bool]:
+    """How many rows determine x, and whether their columns are nearly collinear."""
     from bisect import bisect_left
 
     used = np.where(np.isnan(z)[:, None], 0, H)
     used = used / np.where(used.any(axis=0), np.abs(used).max(axis=0), 1)
-    count = bisect_left(
-        range(1, len(H) + 1), H.shape[1], key=lambda k: np.linalg.matrix_rank(used[:k], rtol=1e-7)
-    )
+    counts, n = range(1, len(H) + 1), H.shape[1]
+    count = bisect_left(counts, n, key=lambda k: np.linalg.matrix_rank(used[:k], rtol=1e-7))
+    if count < len(H):
+        return count + 1, False
+    count = bisect_left(counts, n, key=lambda k: column_rank(used[:k], len(H)))
     if count == len(H):
         raise InputError("the rows of H do not determine every unknown; give a prior with P0")
-    return count + 1
+    return count + 1, True
 
 
 def _by_filter(

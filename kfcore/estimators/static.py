@@ -62,25 +62,33 @@ def whiten(H: ArrayLike, z: ArrayLike, R: ArrayLike) -> tuple[Array, Array]:
     return table[:, :-1], table[:, -1]
 
 
-def _solve(H: Array, z: Array) -> tuple[Array, Array, int]:
+def column_rank(U: Array, rows: int) -> int:
+    """The rank of a design with so many rows, from itself or its triangular factor.
+
+    It is judged on unit columns, so the unknowns' units cannot matter.
+    """
+    norms = np.linalg.norm(U, axis=0)
+    scaled = np.linalg.svd(U / np.where(norms > 0, norms, 1), compute_uv=False)
+    return int((scaled > scaled[0] * max(rows, len(norms)) * np.finfo(float).eps).sum())
+
+
+def _solve(H: Array, z: Array, warn: bool = True) -> tuple[Array, Array, int]:
     """(x, X, rank) with X X' the pseudo-inverse of H'H: by QR, or by SVD if H lacks full rank."""
     n = H.shape[1]
     if not len(z):
         raise InputError("every measurement is missing")
     triangle = np.asarray(np.linalg.qr(np.column_stack([H, z]), "r"))[:n]
     U, target = triangle[:, :n], triangle[:, n]
-    # Rank is judged on unit columns, so the unknowns' units cannot matter.
-    norms = np.linalg.norm(U, axis=0)
-    scaled = np.linalg.svd(U / np.where(norms > 0, norms, 1), compute_uv=False)
-    rank = int((scaled > scaled[0] * max(H.shape) * np.finfo(float).eps).sum())
+    rank = column_rank(U, len(H))
     if rank == n:
         return np.linalg.solve(U, target), np.linalg.inv(U), rank
-    warnings.warn(
-        f"H has rank {rank} for {n} unknowns: this is the shortest of many solutions, and its "
-        "covariance leaves out the directions that the data cannot see",
-        FitWarning,
-        stacklevel=3,
-    )
+    if warn:
+        warnings.warn(
+            f"H has rank {rank} for {n} unknowns: this is the shortest of many solutions, and its "
+            "covariance leaves out the directions that the data cannot see",
+            FitWarning,
+            stacklevel=3,
+        )
     left, singular, right = np.linalg.svd(U, full_matrices=False)
     factor = right[:rank].T / singular[:rank]
     return factor @ (left[:, :rank].T @ target), factor, rank
@@ -171,20 +179,20 @@ def iterated_least_squares(
     for _ in range(check_count(max_iterations, "max_iterations", 1)):
         H = central_differences(predict, x) if jacobian is None else jacobian(x.copy())
         errors, before = measured - predict(x), cost(x)
-        step = least_squares(H, errors) if R is None else blue(H, errors, R)
-        promised = np.sum((whiten(H, errors, noise)[0] @ step.mean) ** 2)
-        lengths = (
-            length for length in 0.5 ** np.arange(40) if cost(x + length * step.mean) < before
-        )
+        slopes, target = whiten(H, errors, noise)
+        step = _solve(slopes, target, warn=False)[0]  # only the rank at the solution matters
+        promised = np.sum((slopes @ step) ** 2)
+        lengths = (length for length in 0.5 ** np.arange(40) if cost(x + length * step) < before)
         length = next(lengths, 0.0)
-        x = x + length * step.mean
+        x = x + length * step
         if promised <= 1e-14 * before or (
-            length == 0 and (promised <= 1e-8 * before or _is_rounding(step.mean, x))
+            length == 0 and (promised <= 1e-8 * before or _is_rounding(step, x))
         ):
             break
     else:
         warnings.warn(f"no convergence in {max_iterations} iterations", FitWarning, stacklevel=2)
-    return Regression(x, step.cov, measured - predict(x), step.rank)
+    last = least_squares(H, errors) if R is None else blue(H, errors, R)
+    return Regression(x, last.cov, measured - predict(x), last.rank)
 
 
 def _is_rounding(step: Array, x: Array) -> bool:
