@@ -68,5 +68,5 @@ def gains_from_factors(system: System, P: Array, seen: Mask, first: int = 0) -> 
             L = _condition(measured, np.hstack([L, np.zeros((n, len(r)))]))[1]
         ahead = np.hstack([A[:, :n] @ L, _factor(Q)])
         gains[i], rest = _condition(ahead, np.hstack([L, np.zeros((n, n))]))
-        rests[i], L = rest @ rest.T, np.linalg.qr(ahead.T, "r").T
+        rests[i], L = rest @ rest.T, np.asarray(np.linalg.qr(ahead.T, "r")).T
     return gains, rests
