@@ -2,6 +2,7 @@
 
 import threading
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -116,3 +117,22 @@ def test_the_fast_gradient_near_the_unit_circle_and_at_extreme_noise(radius, noi
     X[:, -1] = noise
     for fast, plain in zip(space.gradients(X, "loglik")[1], space.expect(X).gradients, strict=True):
         assert_close(fast, -plain, 1e-6)
+
+
+@pytest.mark.parametrize(("radius", "noise"), [(0.8, 1), (0.9999, 1), (0.8, 1e-9), (0.99, 1e9)])
+@pytest.mark.parametrize("n", [1, 4, 14])
+def test_settled_covariances_match_the_full_recursion(n, radius, noise):
+    rng = np.random.default_rng(n)
+    F, H = radius * np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=(2, n))
+    rest = {"Q": np.eye(n), "R": noise * np.eye(2), "x0": np.zeros(n), "P0": np.eye(n)}
+    constant = kfcore.LinearGaussian(F, H, **rest)
+    y = kfcore.simulate(constant, 3000).y
+    y[1000, 0] = y[2000:2003] = np.nan
+    # Given for every row, the same matrices take the full recursion.
+    varying = kfcore.LinearGaussian(np.tile(F, (3000, 1, 1)), H, **rest)
+    for estimator in kfcore.filter, kfcore.smooth:
+        with warnings.catch_warnings(action="ignore", category=kfcore.PrecisionWarning):
+            fast, plain = vars(estimator(constant, y)), vars(estimator(varying, y))
+        for name, expected in plain.items():
+            scale = np.nanmax(np.abs(expected))
+            np.testing.assert_allclose(fast[name], expected, atol=1e-10 * max(scale, 1), rtol=0)

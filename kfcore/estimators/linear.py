@@ -57,7 +57,7 @@ def smooth(
     adjoints, no_Q = new_adjoints(run.system), np.zeros((model.states, model.states), bool)
     spread = run.start.smooth(run.steps, adjoints, no_Q, True)[0] if run.start else None
     mean, cov, pull = backward(run.system, run.known, run.steps, adjoints, True, keep=True)
-    smoothed = Smoothed(mean, cov, (model.F @ cov - model.Q @ pull)[:-1], run.loglik)
+    smoothed = Smoothed(mean, cov, _lag_cov(model, cov, pull), run.loglik)
     redo = BackwardSteps(smoothed, run.system, run.steps, run.known)
     redo.mend_cancellation()
     if run.start and spread is not None:
@@ -72,6 +72,16 @@ def smooth(
         mark_unknown(cov, unknown)
         smoothed.lag_cov[unknown[1:, :, None] | unknown[:-1, None, :]] = np.nan
     return smoothed
+
+
+def _lag_cov(model: LinearGaussian, cov: Array, pull: Array) -> Array:
+    """F V - Q pull. A constant model needs it only at the rows that differ from the one before."""
+    if model.F.ndim > 2 or model.Q.ndim > 2:
+        return (model.F @ cov - model.Q @ pull)[:-1]
+    fresh = np.ones(len(cov), bool)
+    fresh[1:] = ((cov[1:] != cov[:-1]) | (pull[1:] != pull[:-1])).any(axis=(1, 2))
+    distinct: Array = model.F @ cov[fresh] - model.Q @ pull[fresh]
+    return distinct[np.cumsum(fresh)[:-1] - 1]
 
 
 class _Run:

@@ -18,8 +18,9 @@ _ADVICE = {
 
 
 def check_breakdown(steps: Steps, form: Form, first_row: int = 0) -> None:
-    broken = ~np.isfinite(steps.mean).all(axis=1) | ~np.isfinite(steps.cov).all(axis=(1, 2))
-    if broken.any():
+    means, covs = np.isfinite(steps.mean), np.isfinite(steps.cov)
+    if not (means.all() and covs.all()):
+        broken = ~(means.all(axis=1) & covs.all(axis=(1, 2)))
         raise InputError(
             f"the {form} filter broke down at row {first_row + broken.argmax() + 1}: a covariance "
             f"is singular to working precision, or has overflowed; {_ADVICE[form]}"
@@ -38,7 +39,9 @@ def check_precision(system: System, steps: Steps, form: Form, first_row: int = 0
         "tij,tij->tj", steps.gain, steps.gain
     )
     H = system.observation[..., :n]
-    rounding = np.finfo(float).eps * (H**2 @ np.maximum.accumulate(predicted)[..., None])[..., 0]
+    rounding = np.finfo(float).eps * np.einsum(
+        "...ij,...j->...i", H**2, np.maximum.accumulate(predicted)
+    )
     weights = np.diagonal(steps.whitener, axis1=1, axis2=2) ** 2
     errors = (rounding * weights).max(axis=1)
     # The last update's error shows only in the next prediction.

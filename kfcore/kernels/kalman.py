@@ -6,7 +6,8 @@ With S = H P H' + R over the observed outputs and W the inverse of its Cholesky 
     x <- x + G' e                  P <- P - G' G
     x <- [F B c] (x, u, 1)         P <- F P F' / forgetting + Q
 
-A missing output gets a zero row in W, which removes it from every later formula.
+A missing output gets a zero row in W, which removes it from every later formula. Once P has
+settled, only the means move until the next missing value.
 """
 
 import math
@@ -14,9 +15,10 @@ from typing import NamedTuple
 
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
-from kfcore.kernels.lanes import at, split_exponent, values, where_less, zeros
+from kfcore.kernels.lanes import at, holds_floats, split_exponent, values, where_less, zeros
 from kfcore.kernels.matrices import add_symmetric, affine, congruence, product
 from kfcore.kernels.packing import Values
+from kfcore.kernels.settling import copy, has_settled, is_complete
 
 # A pivot this far below its own variance is rounding error: S is singular.
 _SINGULAR = 1e-14
@@ -165,9 +167,11 @@ def forward_pass(
     x, P, sums = values(system.x0), values(system.P0), values(totals)
     n, m = len(x), y.shape[1]
     HP, PH, K, row = zeros((m, n), x), zeros((n, m), x), zeros((m, n), x), zeros((m,), x)
-    work = zeros((4, n, n), x)
-    half, turned = work[0], work[1]
+    work = zeros((5, n, n), x)
+    half, turned, before = work[0], work[1], work[4]
     mantissa, power = 1.0, 0.0
+    times = len(system.transition) * len(system.observation) * len(system.Q) * len(system.R)
+    may_settle, settled = holds_floats(x) and times == 1, False
     for t in range(len(y)):
         A, C, R = at(system.transition, t), at(system.observation, t), at(system.R, t)
         mean, cov = at(steps.mean, t), at(steps.cov, t)
@@ -175,22 +179,36 @@ def forward_pass(
         W, e = at(steps.whitener, t), at(steps.whitened, t)
         G, seen, known = at(steps.gain, t), at(y, t), at(regressors, t)
 
+        usual = may_settle and is_complete(seen)
+        settled = usual and settled
+        if settled:
+            copy(S, at(steps.innovation_cov, t - 1))
+            copy(W, at(steps.whitener, t - 1))
+            copy(G, at(steps.gain, t - 1))
+        else:
+            congruence(S, C, P, HP, PH)
+            add_symmetric(S, S, R)
+            whiten(W, S, seen, row)
+            product(G, W, HP, False)
         affine(v, C, x, known)
-        congruence(S, C, P, HP, PH)
-        add_symmetric(S, S, R)
-        whiten(W, S, seen, row)
-        product(G, W, HP, False)
         mantissa, power = score_row(v, e, W, seen, sums, mantissa, power)
         shift_mean(mean, x, G, e)
+        affine(x, A, mean, known)
+        if settled:
+            if len(steps.cov) > 1:
+                copy(cov, at(steps.cov, t - 1))
+            continue
+
         if joseph:
             joseph_covariance(cov, P, C, R, W, G, K, HP, work)
         else:
             _shrink_covariance(cov, P, G)
-
-        affine(x, A, mean, known)
+        if usual:
+            copy(before, P)
         congruence(P, A, cov, half, turned)
         for i in range(n if forgetting < 1 else 0):
             for j in range(i + 1):
                 P[i, j] /= forgetting
         add_symmetric(P, P, at(system.Q, t))
+        settled = usual and has_settled(P, before)
     sums[LOG_DETERMINANT] -= 2.0 * (math.log(mantissa) + power * math.log(2.0))

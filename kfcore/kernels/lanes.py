@@ -235,6 +235,16 @@ def is_zero(typing: Any, number: Any) -> Any:
 
 
 @_intrinsic
+def holds_floats(typing: Any, array: Any) -> Any:
+    """A constant of the compiled kernel, so the branch that it rules out costs nothing."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.boolean, array.dtype == types.float64)
+
+    return types.boolean(array), lower
+
+
+@_intrinsic
 def split_exponent(typing: Any, number: Any) -> Any:
     """(mantissa in [1, 2), power of two) of a positive normal number.
 

@@ -15,7 +15,8 @@ By Fisher's identity, with z the smoothed (x, u, 1), time t adds to the log-like
     for [F B c]:  r z' - [N F P, 0]          for Q:  (r r' - N) / 2
     for [H D d]:  a z' - [K' - K' M P, 0]    for R:  (a a' - E) / 2
 
-and the final r and (r r' - N) / 2 are the derivatives for x0 and P0.
+and the final r and (r r' - N) / 2 are the derivatives for x0 and P0. While the filter's steps
+repeat and N has settled, only the means move.
 """
 
 from typing import NamedTuple
@@ -23,9 +24,10 @@ from typing import NamedTuple
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.kalman import Steps, System
-from kfcore.kernels.lanes import at, values, zeros
+from kfcore.kernels.lanes import at, holds_floats, values, zeros
 from kfcore.kernels.matrices import congruence, multiply, product, transpose
 from kfcore.kernels.packing import Values
+from kfcore.kernels.settling import copy, has_settled, is_same
 
 
 class Adjoints(NamedTuple):
@@ -67,9 +69,7 @@ def _add_noise_score(total: Values, mean: Values, cov: Values) -> None:
 
 
 @helper
-def _output_terms(
-    a: Values, E: Values, W: Values, e: Values, K: Values, KM: Values, s: Values
-) -> None:
+def _output_mean(a: Values, W: Values, e: Values, K: Values, s: Values) -> None:
     for i in range(len(a)):
         total = 0.0
         for k in range(len(a)):
@@ -77,27 +77,32 @@ def _output_terms(
         for k in range(len(s)):
             total -= K[i, k] * s[k]
         a[i] = total
+
+
+@helper
+def _output_cov(E: Values, W: Values, K: Values, KM: Values) -> None:
+    for i in range(len(E)):
         for j in range(i + 1):
             total = 0.0
-            for k in range(len(a)):
+            for k in range(len(E)):
                 total += W[k, i] * W[k, j]
-            for k in range(len(s)):
+            for k in range(K.shape[1]):
                 total += KM[i, k] * K[j, k]
             E[i, j] = E[j, i] = total
 
 
 @helper
-def _step_back(
-    r: Values, N: Values, s: Values, M: Values, a: Values, H: Values, EH: Values, KM: Values
-) -> None:
-    for i in range(len(r)):
-        total = s[i]
-        for k in range(len(a)):
-            total += H[k, i] * a[k]
-        r[i] = total
+def _step_cov_back(N: Values, M: Values, H: Values, E: Values, KM: Values, EH: Values) -> None:
+    for i in range(len(E)):
+        for j in range(len(N)):
+            total = 0.0
+            for k in range(len(E)):
+                total += E[i, k] * H[k, j]
+            EH[i, j] = total
+    for i in range(len(N)):
         for j in range(i + 1):
             total = M[i, j]
-            for k in range(len(a)):
+            for k in range(len(E)):
                 total += H[k, i] * (EH[k, j] - KM[k, j]) - KM[k, i] * H[k, j]
             N[i, j] = N[j, i] = total
 
@@ -116,38 +121,51 @@ def backward_pass(
     n, m = len(r), len(adjoints.R)
     s, a, z = zeros((n,), r), zeros((m,), r), zeros((len(gram),), r)
     Ft, M, NF, half = zeros((n, n), r), zeros((n, n), r), zeros((n, n), r), zeros((n, n), r)
-    K, KM, wide = zeros((m, n), r), zeros((m, n), r), zeros((m, n), r)
+    K, KM, wide, EH = zeros((m, n), r), zeros((m, n), r), zeros((m, n), r), zeros((m, n), r)
     Wt, E, turned = zeros((m, m), r), zeros((m, m), r), zeros((n, n), r)
+    may_settle = holds_floats(r) and len(system.transition) * len(system.observation) == 1
+    settled = False
     for t in range(len(regressors) - 1, -1, -1):
-        A, C = at(system.transition, t), at(system.observation, t)
+        A, C, G = at(system.transition, t), at(system.observation, t), at(steps.gain, t)
         x, P, W = at(steps.mean, t), at(steps.cov, t), at(steps.whitener, t)
+        mean, V, pull = at(smoothed.mean, t), at(smoothed.cov, t), at(smoothed.pull, t)
 
-        transpose(Ft, A)
+        settled = may_settle and settled and is_same(P, at(steps.cov, t + 1))
+        settled = settled and is_same(G, at(steps.gain, t + 1))
+        settled = settled and is_same(W, at(steps.whitener, t + 1))
+        if not settled:
+            transpose(Ft, A)
+            congruence(M, Ft, N, half, NF)
+            transpose(M, M)  # in place, this mirrors the lower triangle
+            transpose(Wt, W)
+            product(K, Wt, G, False)
+            product(KM, K, M, False)
+            _output_cov(E, W, K, KM)
         multiply(s, Ft, r)
-        congruence(M, Ft, N, half, NF)
-        transpose(M, M)  # in place, this mirrors the lower triangle
-        transpose(Wt, W)
-        product(K, Wt, at(steps.gain, t), False)
-        product(KM, K, M, False)
-        _output_terms(a, E, W, at(steps.whitened, t), K, KM, s)
+        _output_mean(a, W, at(steps.whitened, t), K, s)
         _add_noise_score(values(adjoints.Q), r, N)
         _add_noise_score(values(adjoints.R), a, E)
 
-        mean, V, pull = at(smoothed.mean, t), at(smoothed.cov, t), at(smoothed.pull, t)
-        if with_states:
-            multiply(mean, P, s)
+        if with_states and settled:
+            copy(V, at(smoothed.cov, t + 1))
+            copy(pull, at(smoothed.pull, t + 1))
+        elif with_states:
             product(pull, NF, P, False)
             product(half, A, P, False)
             transpose(turned, half)
             product(V, turned, pull, True)
             product(wide, KM, P, False)
             for i in range(n):
-                z[i] = mean[i] = x[i] + mean[i]
                 for j in range(i + 1):
                     V[i, j] = V[j, i] = P[i, j] - V[i, j]
-                    gram[i, j] += z[i] * z[j] + V[i, j]
                 for k in range(m):
                     wide[k, i] = K[k, i] - wide[k, i]
+        if with_states:
+            multiply(mean, P, s)
+            for i in range(n):
+                z[i] = mean[i] = x[i] + mean[i]
+                for j in range(i + 1):
+                    gram[i, j] += z[i] * z[j] + V[i, j]
         for i in range(n, len(z)):
             z[i] = regressors[t, i - n]
             for j in range(i + 1):
@@ -155,10 +173,13 @@ def backward_pass(
         _add_outer(values(adjoints.transition), r, z, pull, with_states)
         _add_outer(values(adjoints.observation), a, z, wide, with_states)
 
-        for i in range(m):
-            for j in range(n):
-                total = 0.0
-                for k in range(m):
-                    total += E[i, k] * C[k, j]
-                wide[i, j] = total
-        _step_back(r, N, s, M, a, C, wide, KM)
+        for i in range(n):
+            total = s[i]
+            for k in range(m):
+                total += C[k, i] * a[k]
+            r[i] = total
+        if not settled:
+            if may_settle:
+                copy(half, N)
+            _step_cov_back(N, M, C, E, KM, EH)
+            settled = may_settle and has_settled(N, half)
