@@ -2,8 +2,11 @@
 
 from timing import fastest  # isort: skip
 
+import os
 import subprocess
 import sys
+import tempfile
+import time
 
 from kfcore.datasets.shipped import FILES
 
@@ -29,3 +32,8 @@ if __name__ == "__main__":
     times = fastest(*map(process, COMMANDS.values()), rounds=5)
     for name, seconds in zip(COMMANDS, times, strict=True):
         print(f"{name:28}{seconds:5.2f} s {seconds / times[-1]:5.2f} of statsmodels' time")
+    for name in "kfcore fit, local level", "kfcore fit, default model":
+        with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+            began = time.perf_counter()
+            process(COMMANDS[name])()
+            print(f"{name:28}{time.perf_counter() - began:5.1f} s at first use")

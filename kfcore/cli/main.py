@@ -1,5 +1,7 @@
 """The `kfcore` command. Commands import what they need when they run, to keep `--help` quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -42,6 +44,10 @@ def _print_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 
 def main() -> None:
+    # Importing and compiling make millions of lasting objects, which the collector would keep
+    # rescanning, once more at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _print_warning
     try:
         app(prog_name="kfcore")
