@@ -116,6 +116,7 @@ def test_changed_options_rerun_that_optimizer_alone(finished, edit):
 def test_a_changed_plugin_reruns_its_fits_and_those_that_start_from_it(finished, edit):
     edit("plugins/ea.py", "import kfcore", "import kfcore  # edited")
     expected = {f"ea_vs_em/fits/{case}/ea" for case in ("n4", "n6", "n8", "n10", "load")}
+    expected.add("predator_prey/fits/mixed/ea")
     for case in "three-outputs", "nile":
         expected |= {f"optimizers/fits/{case}/ea", f"optimizers/fits/{case}/ea+pem"}
     assert planned(finished) == expected
