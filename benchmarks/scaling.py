@@ -6,6 +6,7 @@ import os
 import tempfile
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -24,6 +25,13 @@ def batch(n, count, outputs=1):
     return problem, rng.uniform(*problem.bounds, (count, problem.size))
 
 
+def control(threads):
+    """What the machine itself gains from a second thread."""
+    blocks = pack(np.full((2 * WIDTH, 7), 0.5))
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda block: multiply_adds(block, 10**7), blocks))
+
+
 def threads():
     for n, outputs, count in (10, 1, 20_000), (6, 3, 5000):
         problem, X = batch(n, count, outputs)
@@ -33,12 +41,15 @@ def threads():
             return problem.evaluate(X)
 
         np.testing.assert_array_equal(job(1), job(2))
-        one, two = fastest(lambda: job(1), lambda: job(2))
+        one, two, alone, shared = fastest(
+            lambda: job(1), lambda: job(2), lambda: control(1), lambda: control(2), rounds=15
+        )
         print(f"2 threads, {count} candidates, n = {n}, {outputs} outputs: {one / two:.2f}x")
+        print(f"2 threads, multiply-adds that share nothing: {alone / shared:.2f}x")
     os.environ["OMP_NUM_THREADS"] = "1"
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def multiply_adds(block, rounds):
     """Six independent chains of blocks, in registers: more than the core's latency can hold up."""
     x = values(block)

@@ -84,9 +84,9 @@ def em():
 
         def iterate(params, peer=peer, props=props, data=data):
             statistics, loglik = peer.e_step(params, data)
-            return peer.m_step(params, props, jax.tree.map(lambda s: s[None], statistics), None)[
-                0
-            ], loglik
+            return peer.m_step(
+                params, props, jax.tree.map(lambda s: jax.numpy.asarray(s)[None], statistics), None
+            )[0], loglik
 
         starts = [
             peer.initialize(
