@@ -48,7 +48,9 @@ def _read_bytes(path: str | os.PathLike[str], log: Log) -> bytes:
         with open(path, "rb") as file:
             # A pipe reports no size, so the read is capped as well.
             size = os.fstat(file.fileno()).st_size
-            content = file.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
+            content = file.read(size + 1) if size <= MAX_BYTES else b""
+            if len(content) > size:
+                content += file.read(MAX_BYTES + 1 - len(content))
     except (OSError, ValueError) as error:
         raise log.fault(f"cannot be read: {getattr(error, 'strerror', error)}") from None
     if max(size, len(content)) > MAX_BYTES:
