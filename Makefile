@@ -9,7 +9,7 @@ all: $(READY)
 	$(BIN)/snakemake --cores all
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest -n auto --dist loadfile $(KERNEL_TESTS)

@@ -1,13 +1,18 @@
 import re
 import sys
+import warnings
 
 from kfcore.errors import InputError
 from kfcore.experiment.plan import Plan
+from kfcore.experiment.upkeep import Upkeep
 from kfcore.experiment.warmup import PARTS
 
+warnings.formatwarning = lambda message, *details, **more: f"warning: {message}\n"
 try:
     PLAN = Plan.from_config(config)
-except InputError as error:
+    UPKEEP = Upkeep(PLAN)
+    UNUSABLE = UPKEEP.unusable() if workflow.is_main_process else []
+except (InputError, OSError) as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
 
@@ -20,11 +25,31 @@ def any_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
+def force_unusable(wildcards):
+    """No input: this is the first point at which the DAG exists and can be told what to redo."""
+    while UNUSABLE:
+        workflow.dag.forcefiles.add(UNUSABLE.pop())
+    return []
+
+
 wildcard_constraints:
     experiment=any_of(PLAN.experiments),
     demonstration=any_of(PLAN.demonstrations),
     case="[^/]+",
     row="[^/]+",
+
+
+onstart:
+    UPKEEP.begin()
+
+
+onsuccess:
+    if UPKEEP.report_failures():
+        sys.exit(1)
+
+
+onerror:
+    UPKEEP.report_failures()
 
 
 include: "workflow/rules/data.smk"

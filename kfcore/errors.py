@@ -28,3 +28,10 @@ def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in names}
     nearest = by_folded[get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)[0]]
     return f"unknown {what} {name!r}; the nearest is {nearest!r} (valid: {', '.join(names)})"
+
+
+def one_line(error: BaseException) -> str:
+    """An error of any origin as a short line of printable text."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    words = "".join(c if c.isprintable() else " " for c in text).split()
+    return " ".join(words).removesuffix(":")[:500]

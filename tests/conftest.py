@@ -11,3 +11,8 @@ def mackey_glass():
         return MackeyGlass().draw(options, np.random.default_rng(seed)).series
 
     return draw
+
+
+def pytest_collection_modifyitems(items):
+    """The whole workflow takes longest, so it starts first."""
+    items.sort(key=lambda item: item.path.name != "test_workflow.py")

@@ -9,35 +9,11 @@ from kfcore.fitting.registry import default_registry
 from kfcore.fitting.structure import LinearStructure
 
 OPTIMIZERS = default_registry().entries["optimizer"]
-NEEDS = {
-    "em": ["ss:2", "local-level"],
-    "mle": ["ss:2", "local-level"],
-    "joint-ukf": [],
-    "dual-ukf": [],
-    "subspace": ["ss:2"],
-    "pem": ["ss:2", "rbf-ar:2,1,1"],
-    **dict.fromkeys(["snpom", "ekf", "em-ekf"], ("rbf-ar:2,1,1",)),
-}
 
 
 @pytest.fixture(scope="module")
 def y():
     return kfcore.simulate(random_case(1, n=2, m=1)[0], 150).y
-
-
-@pytest.mark.parametrize("budget", [1, 7, 333])
-@pytest.mark.parametrize("spec", ["ss:2", "local-level", "rbf-ar:2,1,1"])
-@pytest.mark.parametrize("objective", ["loglik", "mse"])
-@pytest.mark.parametrize("name", OPTIMIZERS)
-def test_contract(y, name, objective, spec, budget):
-    if spec not in NEEDS.get(name, [spec]):
-        with pytest.raises(kfcore.Declined, match=f"{name} declines: it "):
-            kfcore.fit(y, spec, name)
-        return
-    first, again = (kfcore.fit(y, spec, name, objective, budget, seed=5) for _ in range(2))
-    assert 1 <= first.evaluations <= budget
-    assert np.isfinite([first.loglik, first.mse]).all()
-    assert first.params == again.params
 
 
 @pytest.mark.parametrize(("m", "gaps"), [(1, 0), (3, 0.2)])

@@ -1,9 +1,8 @@
-"""The whole DAG, run by Snakemake in a copy of the project at quick budgets."""
+"""The whole DAG at quick budgets, run from an installed wheel as a stranger would run it."""
 
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from running import kfcore_in, pip_install, stored_numbers
 from test_plugins import RANDOM_SEARCH
 
 import kfcore
@@ -19,48 +19,58 @@ from kfcore.locate import bundle_root
 from kfcore.store.hdf5 import read_tree
 
 
-def copy_project(folder):
-    for part in "kfcore", "workflow", "config", "plugins":
-        shutil.copytree(bundle_root() / part, folder / part)
-    shutil.copy(bundle_root() / "Snakefile", folder)
-    return folder
+def site(folder):
+    return folder.parent / "site packages"
 
 
-def snakemake(folder, *arguments, config=(), check=True):
-    command = [sys.executable, "-m", "snakemake", *arguments, "--config", "quick=true", *config]
-    environment = {"PYTHONPATH": str(folder)}
-    done = subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, env=os.environ | environment
-    )
-    assert not check or done.returncode == 0, done.stderr
-    return done
+def environment(folder):
+    """The wheel's kfcore, with no home and no cache that can be written to."""
+    kept = {k: v for k, v in os.environ.items() if k not in ("HOME", "NUMBA_CACHE_DIR")}
+    return kept | {
+        "PYTHONPATH": str(site(folder)),
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "XDG_CACHE_HOME": os.devnull,
+        "TMPDIR": str(folder.parent),
+    }
+
+
+def snakemake(folder, *arguments, config=(), expect=0):
+    command = "run", *arguments, "--config", "quick=true", *config
+    return kfcore_in(folder, *command, env=environment(folder), expect=expect)
 
 
 def planned(folder):
     """The fit and data files that a run would make again."""
-    return set(
-        re.findall(r"output: results/(\S+)/(?:fit|series)\.h5", snakemake(folder, "-n").stdout)
-    )
+    return set(re.findall(r"output: results/(\S+)/(?:fit|series)\.h5", snakemake(folder, "-n")))
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    folder = copy_project(tmp_path_factory.mktemp("project with spaces"))
+    folder = tmp_path_factory.mktemp("with spaces") / "my work"
+    (folder / "config").mkdir(parents=True)
+    pip_install(bundle_root(), site(folder))
+    # A file in the cache's place stops root too, whom permissions would not.
+    cache = site(folder) / "kfcore/kernels/__pycache__"
+    cache.rename(cache.with_name("unused"))
+    cache.touch()
+    installed = set(site(folder).rglob("*"))
     # Two of this experiment's cases meet all of its code, in a quarter of the jobs.
-    contest = yaml.safe_load((folder / "config/optimizers.yaml").read_text())
+    contest = yaml.safe_load((bundle_root() / "config/optimizers.yaml").read_text())
     contest["cases"] = {name: contest["cases"][name] for name in ("three-outputs", "nile")}
     (folder / "config/optimizers.yaml").write_text(yaml.safe_dump(contest))
     snakemake(folder, "--cores", "2")
+    assert set(site(folder).rglob("*")) == installed
+    assert list(folder.parent.glob("kfcore-*/kfcore/**/*.nbi"))
     return folder
 
 
 @pytest.fixture
 def edit(finished):
-    """Change a file of the finished project for the length of a test."""
+    """Change a file of the install for the length of a test."""
     originals = {}
 
     def replace(name, old, new):
-        file = finished / name
+        file = site(finished) / (name if name.startswith("kfcore") else f"kfcore/bundle/{name}")
         originals[file] = file.read_text()
         assert old in originals[file]
         file.write_text(originals[file].replace(old, new, 1))
@@ -104,8 +114,7 @@ def test_fits_never_see_the_held_out_rows(finished):
 
 
 def test_a_second_run_does_nothing(finished):
-    done = snakemake(finished, "--cores", "1")
-    assert "Nothing to be done" in done.stderr + done.stdout
+    assert "Nothing to be done" in snakemake(finished, "--cores", "1")
 
 
 def test_changed_options_rerun_that_optimizer_alone(finished, edit):
@@ -131,7 +140,7 @@ def test_a_warm_start_follows_the_plugin_that_it_starts_from(finished, edit):
 def test_a_changed_report_reruns_no_fit(finished, edit):
     edit("kfcore/report/style.py", "WIDTH = 7.2", "WIDTH = 7.0")
     assert planned(finished) == set()
-    assert "render_rbf_ar" in snakemake(finished, "-n").stdout
+    assert "render_rbf_ar" in snakemake(finished, "-n")
 
 
 def test_a_changed_core_reruns_every_fit(finished, edit):
@@ -140,16 +149,26 @@ def test_a_changed_core_reruns_every_fit(finished, edit):
 
 
 def test_a_mistake_stops_the_run_before_any_job(tmp_path):
-    done = snakemake(copy_project(tmp_path), "--cores", "1", config=["sed=1"], check=False)
-    assert done.returncode != 0
-    assert "unknown key 'sed'; the nearest is 'seed'" in done.stderr
+    said = kfcore_in(tmp_path, "run", "--cores", "1", "--config", "sed=1", expect=2)
+    assert "unknown key 'sed'; the nearest is 'seed'" in said
     assert not (tmp_path / "results").exists()
 
 
-def numbers(tree):
-    if not isinstance(tree, dict):
-        return tree
-    return {key: numbers(value) for key, value in tree.items() if key != "seconds"}
+def test_plain_snakemake_plans_the_checkout_with_resources_on_every_job(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "-n", "--directory", tmp_path]
+    done = subprocess.run(command, cwd=bundle_root(), capture_output=True, text=True, check=True)
+    assert "profiles/default" in done.stderr
+    jobs = re.findall(r"rule (\w+):\n((?: {4}.*\n)+)", done.stdout)
+    assert len(jobs) > 100
+    assert {rule for rule, text in jobs if not re.search("mem_mb=.*runtime=", text)} == {"all"}
+
+
+def test_the_slurm_profile_keeps_the_default_settings():
+    default, slurm = (
+        yaml.safe_load((bundle_root() / "profiles" / name / "config.yaml").read_text())
+        for name in ("default", "slurm")
+    )
+    assert default.items() < slurm.items()
 
 
 def test_one_core_gives_the_same_numbers(finished):
@@ -159,17 +178,19 @@ def test_one_core_gives_the_same_numbers(finished):
     assert len(files) == 11
     snakemake(finished, *twins, "--cores", "1", config=["results_dir=again"])
     for file, twin in zip(files, twins, strict=True):
-        expected = numbers(read_tree(file, "fits"))
-        np.testing.assert_equal(numbers(read_tree(finished / twin, "fits")), expected)
+        np.testing.assert_equal(stored_numbers(finished / twin), stored_numbers(file))
 
 
-def test_one_file_and_its_name_add_an_optimizer(finished):
-    (finished / "plugins/random_search.py").write_text(RANDOM_SEARCH)
-    (finished / "config/mine.yaml").write_text(
-        "cases: {load: {data: us-energy, model: 'ss:1'}}\noptimizers: [random-search, snpom]\n"
-    )
-    assert planned(finished) == set()
-    snakemake(finished, "--cores", "2", config=["experiments=mine", "results_dir=mine"])
-    table = pd.read_csv(finished / "mine/mine/tables/comparison.csv", index_col="optimizer")
-    assert table.status.to_dict() == {"random-search": "budget", "snpom": "declined"}
-    assert "snpom declines: it needs an RBF-AR" in (finished / "mine/index.html").read_text()
+def test_a_new_project_runs_and_one_file_and_its_name_add_an_optimizer(finished):
+    folder, env = finished.with_name("new project"), environment(finished)
+    kfcore_in(folder.parent, "init", folder.name, env=env)
+    (folder / "plugins/random_search.py").write_text(RANDOM_SEARCH)
+    with (folder / "config/my_study.yaml").open("a") as study:
+        study.write("  - random-search\n  - { name: snpom, cases: [level] }\n")
+    assert "nothing was written" in kfcore_in(folder, "init", ".", env=env, expect=2)
+    kfcore_in(folder, "run", "--cores", "2", env=env)
+    table = pd.read_csv(folder / "results/my_study/tables/comparison.csv", index_col=[0, 1])
+    level = table.loc["level"]
+    assert (level.status["random-search"], level.status["snpom"]) == ("budget", "declined")
+    assert level.loglik["hill-climb"] == pytest.approx(level.loglik["auto"], abs=0.01)
+    assert "snpom declines: it needs an RBF-AR" in (folder / "results/index.html").read_text()

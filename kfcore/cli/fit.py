@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kfcore.cli.flags import AsJson, PlotFile, PluginFolders, key_values
+from kfcore.cli.flags import AsJson, OptimizerOptions, PlotFile, PluginFolders, key_values
 from kfcore.cli.reading import InputColumns, OutputColumns, with_reader_flags
 from kfcore.errors import InputError
 
@@ -32,9 +32,7 @@ def fit(
     optimizer: Annotated[
         str, typer.Option(metavar="NAME", help="See `kfcore plugins`; a+b chains two.")
     ] = "auto",
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the optimizer.")
-    ] = None,
+    option: OptimizerOptions = None,
     objective: Annotated[str, typer.Option(metavar="loglik|mse")] = "loglik",
     form: Annotated[
         str | None, typer.Option(metavar="NAME", help="standard, joseph, sqrt or sqrt-information.")

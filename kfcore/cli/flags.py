@@ -11,6 +11,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 PluginFolders = Annotated[
     list[Path] | None, typer.Option("--plugins", metavar="DIR", help="A folder of plugin files.")
 ]
+OptimizerOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="An option of the optimizer."),
+]
 PlotFile = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Draw fit, forecast and residuals: png, pdf, svg."),

@@ -1,5 +1,9 @@
-"""The commands that the workflow's rules call. They are not part of the public interface."""
+"""The commands that the workflow's rules call. They are not part of the public interface.
 
+A job comes as JSON on standard input, since a large one would not fit in an argument.
+"""
+
+import sys
 from pathlib import Path
 
 import typer
@@ -17,31 +21,45 @@ def compile_kernels(part: str) -> None:
 
 
 @app.command()
-def data(job: str, output: Path, plugins: PluginFolders = None) -> None:
+def data(output: Path, plugins: PluginFolders = None) -> None:
     from kfcore.experiment.jobs import DataJob, make_series
 
-    make_series(DataJob.model_validate_json(job), output, plugins or [])
+    make_series(DataJob.model_validate_json(sys.stdin.buffer.read()), output, plugins or [])
 
 
 @app.command()
-def fit(job: str, series: Path, output: Path, plugins: PluginFolders = None) -> None:
-    from kfcore.experiment.jobs import FitJob, fit_models
+def fit(series: Path, output: Path, plugins: PluginFolders = None) -> None:
+    from kfcore.experiment.supervisor import cause_of_death, supervise
 
-    fit_models(FitJob.model_validate_json(job), series, output, plugins or [])
+    given = sys.stdin.buffer.read()
+
+    def work() -> None:
+        from kfcore.experiment.jobs import FitJob, fit_models
+
+        fit_models(FitJob.model_validate_json(given), series, output, plugins or [])
+
+    code = supervise(work)
+    if code or not output.exists():
+        from kfcore.experiment.jobs import FitJob, write_empty_row
+
+        job = FitJob.model_validate_json(given)
+        reason = cause_of_death(code, job.time_limit)
+        print(f"error: {reason}", file=sys.stderr)
+        write_empty_row(job, output, failed=reason)
 
 
 @app.command()
-def collect(job: str, output: Path) -> None:
+def collect(output: Path) -> None:
     from kfcore.experiment.jobs import CollectJob, collect_results
 
-    collect_results(CollectJob.model_validate_json(job), output)
+    collect_results(CollectJob.model_validate_json(sys.stdin.buffer.read()), output)
 
 
 @app.command()
-def demonstrate(job: str, output: Path) -> None:
+def demonstrate(output: Path) -> None:
     from kfcore.experiment.jobs import ResultsJob, demonstrate
 
-    demonstrate(ResultsJob.model_validate_json(job), output)
+    demonstrate(ResultsJob.model_validate_json(sys.stdin.buffer.read()), output)
 
 
 @app.command()

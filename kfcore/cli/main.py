@@ -2,19 +2,18 @@
 
 import atexit
 import gc
-import os
 import sys
 import warnings
 from typing import Any
 
 import typer
 
-from kfcore.cli import jobs, stored
+from kfcore.cli import jobs, project, stored
+from kfcore.cli.check_plugin import check_plugin
 from kfcore.cli.fit import fit
 from kfcore.cli.inspect import inspect_file
 from kfcore.cli.plugins import plugins
 from kfcore.errors import InputError
-from kfcore.locate import bundle_root
 
 app = typer.Typer(
     help="Learn state-space and RBF-AR models from time series.",
@@ -24,19 +23,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(jobs.app, name="job", hidden=True)
-for command in fit, stored.forecast, stored.fill, stored.show, plugins:
+for command in fit, stored.forecast, stored.fill, stored.show, plugins, check_plugin, project.init:
     app.command()(command)
 app.command("inspect")(inspect_file)
-
-
-@app.command(
+app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     options_metavar="[SNAKEMAKE ARGUMENTS]",
-)
-def run(context: typer.Context) -> None:
-    """Run the bundled workflow in the current folder, for example with --cores 2."""
-    snakemake = [sys.executable, "-P", "-m", "snakemake"]
-    os.execv(sys.executable, [*snakemake, "-s", str(bundle_root() / "Snakefile"), *context.args])
+)(project.run)
 
 
 def _print_warning(message: Warning | str, *details: Any, **more: Any) -> None:

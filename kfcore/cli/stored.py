@@ -15,19 +15,26 @@ if TYPE_CHECKING:
 
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.h5", help="From `kfcore fit --out`.")]
 Level = Annotated[float, typer.Option(metavar="P", help="The coverage of the intervals.")]
+Repeat = Annotated[
+    int | None, typer.Option(metavar="N", help="Which repeat of a workflow's fit.h5, from 0.")
+]
 WhichSeries = Annotated[
     int | None, typer.Option("--series", metavar="N", help="Which of several files, from 1.")
 ]
 
 
 def show(
-    file: FitFile, as_json: AsJson = False, plot: PlotFile = None, plugins: PluginFolders = None
+    file: FitFile,
+    as_json: AsJson = False,
+    plot: PlotFile = None,
+    repeat: Repeat = None,
+    plugins: PluginFolders = None,
 ) -> None:
     """Print a saved fit's scores, parameters and diagnostics."""
     from kfcore.fitting.fit import load
 
     check_plot_file(plot)
-    present(load(file, plugins or ()), as_json, plot)
+    present(load(file, plugins or (), repeat=repeat), as_json, plot)
 
 
 @with_reader_flags
@@ -40,6 +47,7 @@ def forecast(
     ] = None,
     level: Level = 0.95,
     series: WhichSeries = None,
+    repeat: Repeat = None,
     plugins: PluginFolders = None,
 ) -> None:
     """Print the rows after the data's last as CSV, with intervals."""
@@ -48,7 +56,7 @@ def forecast(
     from kfcore.data.series import check_input_times
     from kfcore.data.time_axis import future_times
 
-    fit, index = _open(file, series, plugins)
+    fit, index = _open(file, series, repeat, plugins)
     names, u = fit.series[index].input_names, None
     if names and not inputs:
         raise InputError(
@@ -67,18 +75,22 @@ def forecast(
     write_estimate(fit.forecast(steps, u, level, series=index), fit.series[index].names, "step")
 
 
-def fill(file: FitFile, level: Level = 0.95, series: WhichSeries = None) -> None:
+def fill(
+    file: FitFile, level: Level = 0.95, series: WhichSeries = None, repeat: Repeat = None
+) -> None:
     """Print the data as CSV, with gaps filled by the smoother."""
     from kfcore.cli.printing import write_estimate
 
-    fit, index = _open(file, series)
+    fit, index = _open(file, series, repeat)
     write_estimate(fit.filled(level, series=index), fit.series[index].names, "row")
 
 
-def _open(file: Path, series: int | None, plugins: list[Path] | None = None) -> tuple["Fit", int]:
+def _open(
+    file: Path, series: int | None, repeat: int | None, plugins: list[Path] | None = None
+) -> tuple["Fit", int]:
     from kfcore.fitting.fit import load
 
-    fit = load(file, plugins or ())
+    fit = load(file, plugins or (), repeat=repeat)
     count = len(fit.series)
     if (series is None and count > 1) or (series is not None and not 1 <= series <= count):
         raise InputError(f"{file} holds {count} series: choose with --series, from 1 to {count}")

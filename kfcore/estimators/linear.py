@@ -80,8 +80,8 @@ def _lag_cov(model: LinearGaussian, cov: Array, pull: Array) -> Array:
         return (model.F @ cov - model.Q @ pull)[:-1]
     fresh = np.ones(len(cov), bool)
     fresh[1:] = ((cov[1:] != cov[:-1]) | (pull[1:] != pull[:-1])).any(axis=(1, 2))
-    distinct: Array = model.F @ cov[fresh] - model.Q @ pull[fresh]
-    return distinct[np.cumsum(fresh)[:-1] - 1]
+    distinct = model.F @ cov[fresh] - model.Q @ pull[fresh]
+    return np.asarray(distinct[np.cumsum(fresh)[:-1] - 1])
 
 
 class _Run:

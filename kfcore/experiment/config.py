@@ -22,7 +22,15 @@ def check_name(name: str) -> str:
         raise ValueError(
             f"the name {name!r} must start with a letter or digit and hold only those and _ . + -"
         )
+    if len(name.encode()) > 100:
+        raise ValueError(f"the name {name[:20]!r}... is longer than 100 bytes")
     return name
+
+
+def _check_folder(folder: Path) -> Path:
+    if not str(folder).isprintable() or set("{}") & set(str(folder)):
+        raise ValueError("Snakemake cannot use a path with braces or control characters")
+    return folder
 
 
 def _as_list(given: Any) -> Any:
@@ -31,13 +39,15 @@ def _as_list(given: Any) -> Any:
 
 Name = Annotated[str, AfterValidator(check_name)]
 Count = Annotated[int, Field(ge=1)]
+Repeats = Annotated[int, Field(ge=1, le=100_000)]
+Seconds = Annotated[float, Field(gt=0, le=1e8)]
 
 
 class Config(Options):
     experiments: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
     seed: int = Field(ge=0)
     quick: bool
-    results_dir: Path
+    results_dir: Annotated[Path, AfterValidator(_check_folder)]
     plugin_dirs: Annotated[list[Path], BeforeValidator(_as_list)]
 
 
@@ -45,7 +55,7 @@ class Case(Options):
     data: str
     data_options: dict[str, Any] = Field(default_factory=dict)
     redraw: bool = False
-    repeats: Count | None = None
+    repeats: Repeats | None = None
     holdout: int = Field(0, ge=0)
     model: str | dict[str, Any]
     model_options: dict[str, Any] = Field(default_factory=dict)
@@ -62,7 +72,8 @@ class Row(Options):
     model: str | dict[str, Any] | None = None
     model_options: dict[str, Any] = Field(default_factory=dict)
     budget: Count | None = None
-    repeats: Count | None = None
+    repeats: Repeats | None = None
+    time_limit: Seconds | None = None
     extra: bool = False
 
 
@@ -78,7 +89,7 @@ def _as_row(given: Any) -> Any:
 
 class Quick(Options):
     budget: Count = 1000
-    repeats: Count = 2
+    repeats: Repeats = 2
 
 
 class Experiment(Options):
@@ -87,7 +98,8 @@ class Experiment(Options):
     report: Annotated[str, AfterValidator(check_report)] = "general"
     objective: Objective = "loglik"
     budget: Count | None = None
-    repeats: Count = 1
+    repeats: Repeats = 1
+    time_limit: Seconds | None = None
     baselines: list[Annotated[str, AfterValidator(check_baseline)]] = Field(default_factory=list)
     quick: Quick = Quick()
     cases: dict[Name, Case] = Field(min_length=1)

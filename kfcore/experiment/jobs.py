@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from kfcore.data.series import data_hash
-from kfcore.errors import Declined, InputError
+from kfcore.errors import Declined, InputError, one_line
 from kfcore.estimators.prediction import one_step
 from kfcore.families.base import Objective
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.tracking import online_errors
+from kfcore.fitting.alarm import alarm_after
 from kfcore.fitting.baselines import TRUE_MODEL, baseline_errors
 from kfcore.fitting.fit import Fit
 from kfcore.fitting.optimizer import Status
@@ -58,6 +60,7 @@ class FitJob(Job):
     options: dict[str, Any]
     objective: Objective
     budget: int | None
+    time_limit: float | None
     judge: bool
     seeds: list[int]
 
@@ -103,25 +106,32 @@ def make_series(job: DataJob, output: Path, plugin_dirs: Sequence[Path]) -> None
 
 
 def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Path]) -> None:
+    """One failed repeat fails the row: the others alone would flatter the optimizer."""
     registry, data = Registry(plugin_dirs), read_tree(source, "series")
     family = registry.lookup("model", job.family).item(**job.family_options)
     optimizer, options = registry.configured(job.optimizer, job.options)
-    draws, declined = listed(data["draws"]), None
+    draws = listed(data["draws"])
     runs: list[Tree] = []
     for repeat, seed in enumerate(job.seeds):
         draw = repeat % len(draws)
         series = series_from_tree(draws[draw]["series"])
         request = Request(optimizer, options, job.objective, job.budget, seed, registry)
         try:
-            fit = fit_panel((series,), family, request, data["holdout"])
+            with alarm_after(job.time_limit):
+                fit = fit_panel((series,), family, request, data["holdout"])
+            if fit.status == Status.INTERRUPTED:
+                raise KeyboardInterrupt  # half a fit must not be stored as a result
+            runs.append({"draw": draw, **_run_tree(fit, job.judge)})
         except Declined as reason:
-            runs, declined = [], str(reason)
-            break
-        if fit.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt  # half a fit must not be stored as a result
-        runs.append({"draw": draw, **_run_tree(fit, job.judge)})
-    tree = {"job": job.canonical(), "declined": declined, "runs": numbered(runs)}
-    write_tree(output, "fits", tree)
+            return write_empty_row(job, output, declined=str(reason))
+        except (Exception, SystemExit) as error:  # noqa: BLE001  (it becomes the row's reason)
+            traceback.print_exc()
+            return write_empty_row(job, output, failed=f"repeat {repeat}: {one_line(error)}")
+    write_tree(output, "fits", {"job": job.canonical(), "runs": numbered(runs)})
+
+
+def write_empty_row(job: FitJob, output: Path, **reason: str) -> None:
+    write_tree(output, "fits", {"job": job.canonical(), **reason, "runs": {}})
 
 
 def _run_tree(fit: Fit, judge: bool) -> Tree:

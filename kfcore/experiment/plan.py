@@ -1,7 +1,8 @@
 """From the config to the list of jobs. Everything is checked here, before any job runs."""
 
 import hashlib
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,13 +11,22 @@ from kfcore.experiment.config import (
     Config,
     DemonstrationFile,
     Experiment,
+    Row,
     check_name,
     find_experiment,
     load_config,
     load_experiment,
 )
 from kfcore.experiment.demonstrations import DEMONSTRATIONS
-from kfcore.experiment.jobs import CollectJob, DataJob, FitJob, ResultsJob, fit_file, series_file
+from kfcore.experiment.jobs import (
+    CollectJob,
+    DataJob,
+    FitJob,
+    Job,
+    ResultsJob,
+    fit_file,
+    series_file,
+)
 from kfcore.fitting.registry import Registry
 from kfcore.locate import PACKAGE, fingerprint
 from kfcore.options import parse_options
@@ -60,7 +70,7 @@ class Plan:
         name, experiment = file.stem, load_experiment(file)
         place = str(file)
         try:
-            if check_name(name) in (*self.reports, "logs"):
+            if check_name(name) in (*self.reports, "logs", "index.html"):
                 raise InputError(f"the experiment name {name!r} is taken")
             self.reports[name] = experiment.report
             if isinstance(experiment, DemonstrationFile):
@@ -70,8 +80,8 @@ class Plan:
             for case in experiment.cases:
                 place = f"{file}, case {case}"
                 self._data_jobs[name, case] = self._plan_data(name, case)
-                for row in experiment.rows_for(case):
-                    self._fit_jobs[name, case, row] = self._plan_fit(name, case, row)
+                for row in experiment.rows_for(case).values():
+                    self._fit_jobs[name, case, row.name] = self._plan_fit(name, case, row)
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
 
@@ -113,9 +123,9 @@ class Plan:
             versions={**self._core, "dataset": entry.version, "files": fingerprint(*files)},
         )
 
-    def _plan_fit(self, name: str, case_name: str, row_name: str) -> FitJob:
+    def _plan_fit(self, name: str, case_name: str, row: Row) -> FitJob:
         experiment = self.experiments[name]
-        case, row = experiment.cases[case_name], experiment.rows_for(case_name)[row_name]
+        case = experiment.cases[case_name]
         family = self.registry.family(
             row.model or case.model,
             row.model_options if row.model else case.model_options | row.model_options,
@@ -134,6 +144,7 @@ class Plan:
             options=options.model_dump(mode="json"),
             objective=experiment.objective,
             budget=budget,
+            time_limit=(row if "time_limit" in row.model_fields_set else experiment).time_limit,
             judge=find_report(experiment.report).needs_judgement,
             # Rows share seeds, so a warm start begins from exactly the other row's fit.
             seeds=[
@@ -163,6 +174,28 @@ class Plan:
             rows={case: list(experiment.rows_for(case)) for case in experiment.cases},
             versions=self._core,
         )
+
+    def fit_minutes(self, name: str, case: str, row: str) -> int:
+        """The time to ask of a cluster: for each repeat its limit, or else a minute."""
+        job = self.fit_job(name, case, row)
+        return 5 + math.ceil(len(job.seeds) * (job.time_limit or 60) / 60)
+
+    def repeat_count(self, name: str) -> int:
+        """How many fits an experiment's results.h5 holds, which sets the memory to read it."""
+        return sum(len(job.seeds) for key, job in self._fit_jobs.items() if key[0] == name)
+
+    def jobs_by_file(self) -> Iterator[tuple[Path, Job]]:
+        """Every HDF5 file of the run, with the job that writes it."""
+        root = self.config.results_dir
+        for (name, case), data in self._data_jobs.items():
+            yield series_file(root / name, case), data
+        for (name, case, row), fit in self._fit_jobs.items():
+            yield fit_file(root / name, case, row), fit
+        for name in self.reports:
+            yield (
+                root / name / "results.h5",
+                self.demonstrations.get(name) or self.collect_job(name),
+            )
 
     def stored_files(self, name: str) -> list[str]:
         """The series and fits that results.h5 gathers."""

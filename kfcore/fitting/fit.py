@@ -34,7 +34,7 @@ from kfcore.fitting.optimizer import Status
 from kfcore.fitting.registry import registry_for
 from kfcore.fitting.trees import fit_fields, fit_tree
 from kfcore.fitting.uncertainty import Uncertainty, unavailable, uncertainty
-from kfcore.store.hdf5 import read_tree, write_tree
+from kfcore.store.hdf5 import blamed_on, listed, read_tree, write_tree
 
 MAX_STEPS = 1_000_000
 
@@ -178,18 +178,25 @@ def _check_level(level: float) -> None:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
 
 
-def load(path: str | Path, plugin_dirs: Sequence[str | Path] = ()) -> Fit:
-    """Read a fit that `Fit.save` wrote. No code in the file is run.
+def load(
+    path: str | Path, plugin_dirs: Sequence[str | Path] = (), *, repeat: int | None = None
+) -> Fit:
+    """Read a fit that `Fit.save` wrote, or one `repeat` of a workflow's fit.h5.
 
-    No plugin is needed to read it. To predict with an ODE of your own, name its plugin's folder.
+    No code in the file is run, and no plugin is needed to read it. To predict with an ODE of your
+    own, name its plugin's folder.
     """
-    tree = read_tree(Path(path), "fit")
-    try:
-        fit = Fit(**fit_fields(tree))
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: it lacks {error}") from None
-    if isinstance(fit.model, OdeModel):
-        entry = registry_for(plugin_dirs).entries["model"].get(fit.provenance["family"])
-        equations = entry and entry.item(**fit.provenance["family_options"])
-        return replace(fit, model=replace(fit.model, equations=equations))
-    return fit
+    path = Path(path)
+    tree = read_tree(path, "fit", "fits")
+    with blamed_on(path):
+        if reason := tree.get("failed") or tree.get("declined"):
+            raise InputError(f"{path} holds no fit: {reason}")
+        fits = [tree] if tree["kind"] == "fit" else [run["fit"] for run in listed(tree["runs"])]
+        if (repeat is None and len(fits) > 1) or repeat not in (None, *range(len(fits))):
+            raise InputError(f"{path}: choose a repeat from 0 to {len(fits) - 1}")
+        fit = Fit(**fit_fields(fits[repeat or 0]))
+        if not isinstance(fit.model, OdeModel):
+            return fit
+        family, options = fit.provenance["family"], dict(fit.provenance["family_options"])
+    entry = registry_for(plugin_dirs).entries["model"].get(family)
+    return replace(fit, model=replace(fit.model, equations=entry and entry.item(**options)))

@@ -171,6 +171,8 @@ class Problem:
     def record(self, **values: float) -> None:
         """Append to the named curves in the fit's `history`."""
         for name, value in values.items():
+            if not name.isidentifier():
+                raise InputError(f"a curve's name must be a plain word, not {name!r}")
             self._ledger.history[name].append(float(value))
 
     def submit(self, x: ArrayLike) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pluggy
 
 from kfcore.datasets.base import Dataset
-from kfcore.errors import InputError, unknown_name
+from kfcore.errors import InputError, one_line, unknown_name
 from kfcore.families.base import Family
 from kfcore.families.structured.template import Template
 from kfcore.fitting import builtin, hooks
@@ -61,8 +61,8 @@ class Registry:
     def _add(self, source: str, load: Callable[[], Any]) -> None:
         try:
             offered = self._offers(source, load())
-        except Exception as error:  # noqa: BLE001  (one broken plugin must not stop the others)
-            self.failures.append(f"plugin {source} failed to load: {type(error).__name__}: {error}")
+        except (Exception, SystemExit) as error:  # noqa: BLE001  (it must not stop the others)
+            self.failures.append(f"plugin {source} failed to load: {one_line(error)}")
             warnings.warn(self.failures[-1], stacklevel=1)
             return
         for kind, entry in offered:

@@ -25,6 +25,10 @@ _WHY_NOT_CONVERGED = {
 }
 
 
+class NoValidModel(InputError):
+    """Every candidate that an optimizer tried was invalid."""
+
+
 @dataclass(frozen=True)
 class Request:
     """How to fit, whatever the data and the family."""
@@ -50,14 +54,18 @@ def stop_warning(name: str, status: Status) -> str:
 
 
 def solve(panel: Panel, family: Family, request: Request) -> Fit:
-    optimizer, options, registry, seed = (
-        request.optimizer,
-        request.options,
-        request.registry,
-        request.seed,
-    )
-    problem = Problem(panel, family, request.objective, request.budget or optimizer.default_budget)
-    problem._registry, problem._ledger.progress = registry, request.progress
+    return run_on(new_problem(panel, family, request), request)
+
+
+def new_problem(panel: Panel, family: Family, request: Request) -> Problem:
+    budget = request.budget or request.optimizer.default_budget
+    problem = Problem(panel, family, request.objective, budget)
+    problem._registry, problem._ledger.progress = request.registry, request.progress
+    return problem
+
+
+def run_on(problem: Problem, request: Request) -> Fit:
+    optimizer, options, registry = request.optimizer, request.options, request.registry
     provenance: dict[str, Any] = {
         "model": problem.family.spec,
         "family": problem.family.name,
@@ -66,7 +74,7 @@ def solve(panel: Panel, family: Family, request: Request) -> Fit:
         "options": options.model_dump(mode="json"),
         "objective": problem.objective,
         "budget": problem.remaining if problem.limited else None,
-        "seed": int(seed),
+        "seed": int(request.seed),
         "data_hash": data_hash(problem._space.series),
         "packages": dict(package_versions()),
         "plugins": registry.versions(optimizer, options),
@@ -77,7 +85,7 @@ def solve(panel: Panel, family: Family, request: Request) -> Fit:
             import_module(module)
     problem._ledger.start_clock()
     try:
-        status = optimizer.run(problem, options, np.random.default_rng(seed))
+        status = optimizer.run(problem, options, np.random.default_rng(request.seed))
     except BudgetSpent:
         status = Status.BUDGET
     except Declined as reason:
@@ -95,11 +103,15 @@ def _scored(problem: Problem, status: Status, provenance: dict[str, Any]) -> Fit
     space, ledger, name = problem._space, problem._ledger, provenance["optimizer"]
     trace = ledger.trace()
     if ledger.answer is None:
-        raise InputError(f"{name} found no valid model in {ledger.evaluations} evaluations")
+        raise NoValidModel(f"{name} found no valid model in {ledger.evaluations} evaluations")
     x, tracker = ledger.answer
+    if not np.isfinite(x).all():
+        raise InputError(f"{name} gave parameters that are not finite")
     x, freedom = space.finish(x, problem.objective)
     model = space.model(x)
     mse, loglik, observations = judge(model, space.series)
+    if np.isnan([mse, loglik]).any():
+        raise InputError(f"{name} gave a model whose score is NaN")
     warning = stop_warning(name, status)
     exact = mse < 1e-22 * np.nanvar(stacked(space.series)[0], axis=0).min()
     reason = "the model reproduces the data exactly" if exact else space.degeneracy(x)

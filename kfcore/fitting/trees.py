@@ -13,7 +13,7 @@ from kfcore.estimators.rbf_model import Lags, RbfArModel
 from kfcore.families.tracking import Tracker
 from kfcore.fitting.ledger import Trace
 from kfcore.fitting.optimizer import Status
-from kfcore.fitting.uncertainty import Uncertainty
+from kfcore.fitting.uncertainty import Uncertainty, unavailable
 from kfcore.store.hdf5 import Tree, listed, numbered
 from kfcore.store.times import time_from_tree, time_tree
 
@@ -52,8 +52,11 @@ def fit_fields(tree: Tree) -> dict[str, Any]:
     def by_name(values: Any) -> dict[str, Any]:
         return dict(zip(tree["param_names"].tolist(), values.tolist(), strict=True))
 
-    stored = tree["uncertainty"]
-    remarks = {name: remark for name, remark in by_name(stored["remarks"]).items() if remark}
+    if stored := tree.get("uncertainty"):
+        remarks = {name: remark for name, remark in by_name(stored["remarks"]).items() if remark}
+        uncertainty = Uncertainty(by_name(stored["errors"]), remarks, stored["note"])
+    else:
+        uncertainty = unavailable(tree["param_names"].tolist(), "this study did not store them")
     return {
         **{name: tree[name] for name in _AS_THEY_ARE},
         "status": Status(tree["status"]),
@@ -64,7 +67,7 @@ def fit_fields(tree: Tree) -> dict[str, Any]:
         "trace": Trace(**tree["trace"]),
         "tracker": Tracker(**tree["tracker"]) if "tracker" in tree else None,
         "series": tuple(map(series_from_tree, listed(tree["series"]))),
-        "_errors_from": Uncertainty(by_name(stored["errors"]), remarks, stored["note"]),
+        "_errors_from": uncertainty,
     }
 
 

@@ -1,18 +1,18 @@
 """How kernels are compiled, cached and kept off the clock."""
 
 import os
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import compiler, event
 
+from kfcore.caches import is_writable, user_caches
 from kfcore.locate import PACKAGE, fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,16 +25,11 @@ _FLAGS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": 
 def cache_folder() -> Path | None:
     """A writable folder named by a hash of all kernels, since numba misses edits to callees."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    roots = [Path(chosen)] if chosen else []
-    roots += [PACKAGE / "kernels" / "__pycache__", platformdirs.user_cache_path("kfcore")]
+    roots = [*([Path(chosen)] if chosen else []), PACKAGE / "kernels" / "__pycache__"]
     name = f"kfcore-{fingerprint(PACKAGE / 'kernels')}"
-    for root in roots:
-        try:
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-        except OSError:
-            continue
-        return root / name
+    for root in chain(roots, (folder / "kfcore" for folder in user_caches())):
+        if is_writable(root / name):
+            return root / name
     warnings.warn(
         "no folder can hold compiled kernels, so every process compiles them again; "
         "set NUMBA_CACHE_DIR to a writable folder",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def _summary(row: Row) -> dict[str, Any]:
     if not row.runs:
-        return {"status": "declined"}
+        return {}
     record: dict[str, Any] = {f"{s}_mse": np.median(row.mse(s)) for s in ("train", "test")}
     if not row.is_baseline:
         summaries = [json.loads(run.judgement["summary"]) for run in row.runs]

@@ -13,6 +13,8 @@ from kfcore.report.results import Absent, Results, Row
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_CASES = 24
+
 
 def best_so_far(row: Row, cost: str) -> tuple[Array, Array]:
     """Cost and lowest loss, taking one after another the repeats that fit the first draw."""
@@ -25,7 +27,7 @@ def best_so_far(row: Row, cost: str) -> tuple[Array, Array]:
 def _draw(cost: str, figure: "Figure", results: Results) -> None:
     colour = style.colours(results.row_names)
     by_mse = results.settings["objective"] == "mse"
-    cases = [case for case in results.cases.values() if case.fitted_rows]
+    cases = [case for case in results.cases.values() if case.fitted_rows][:_MOST_CASES]
     if not cases:
         raise Absent("no optimizer took any case")
     for axes, case in zip(style.panels(figure, len(cases), 3, 2.1), cases, strict=True):
@@ -60,7 +62,8 @@ def _draw(cost: str, figure: "Figure", results: Results) -> None:
 PROGRESS = {
     f"best_by_{cost}": Plot(
         f"The best training loss so far against {cost}, with the repeats taken one after another. "
-        f"The vertical axis is cut to the range where the methods differ. {remark}",
+        f"The vertical axis is cut to the range where the methods differ. {remark} "
+        f"At most {_MOST_CASES} cases are drawn.",
         partial(_draw, cost),
     )
     for cost, remark in (

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from kfcore.report import style, tables
 from kfcore.report.catalog import FIGURE_FORMATS, TABLE_FORMATS, find_report
@@ -27,9 +28,7 @@ def render_experiment(source: Path) -> None:
     section = TEMPLATES.get_template("section.jinja").render(
         job=results.job,
         claims=[build(results) for build in report.claims],
-        declined=[
-            (c.name, r) for c in results.cases.values() for r in c.rows.values() if r.declined
-        ],
+        empty_rows=results.empty_rows,
         made=made,
         images=images,
         tables=tables,
@@ -39,9 +38,12 @@ def render_experiment(source: Path) -> None:
 
 def _table(build: Callable[[Results], Table], results: Results) -> Table:
     try:
-        return build(results)
+        table = build(results)
     except Absent as missing:
         return Table("Not available", "", [{"reason": str(missing)}])
+    empty: dict[Any, dict[str, str]] = results.empty_rows
+    records = [r | empty.get((r.get("case"), r.get("optimizer")), {}) for r in table.records]
+    return table._replace(records=records)
 
 
 def _draw(plot: Plot, results: Results, folder: Path, name: str) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from kfcore.arrays import Array, mean_square
-from kfcore.store.hdf5 import Tree, listed, read_tree
+from kfcore.store.hdf5 import Tree, blamed_on, listed, read_tree
 
 
 class Absent(LookupError):
-    """The experiment has no such case or row: its file was edited, or the optimizer declined."""
+    """The experiment has no such case or row: its file was edited, or the row has no fits."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Row:
     declined: str | None
     is_extra: bool = False
     """Whether the row is our addition to a paper's study."""
+    failed: str | None = None
 
     def mse(self, split: str) -> Array:
         return np.array([run.mse(split) for run in self.runs])
@@ -100,6 +101,16 @@ class Results:
     def row_names(self) -> list[str]:
         return list(dict.fromkeys(name for case in self.cases.values() for name in case.rows))
 
+    @property
+    def empty_rows(self) -> dict[tuple[str, str], dict[str, str]]:
+        """The status and reason of each row without fits, by case and name."""
+        return {
+            (case.name, row.name): {"status": "failed" if row.failed else "declined", "reason": why}
+            for case in self.cases.values()
+            for row in case.rows.values()
+            if (why := row.failed or row.declined)
+        }
+
     def case(self, name: str) -> Case:
         if name not in self.cases:
             raise Absent(f"the experiment has no case {name}")
@@ -108,6 +119,11 @@ class Results:
 
 def read_results(path: Path) -> Results:
     tree = read_tree(path, "results")
+    with blamed_on(path):
+        return _results(tree)
+
+
+def _results(tree: Tree) -> Results:
     job, cases = json.loads(tree["job"]), {}
     if "measurements" in tree:
         return Results(job, {}, tree["measurements"])
@@ -121,6 +137,7 @@ def read_results(path: Path) -> Results:
                 group == "baselines",
                 content.get("declined"),
                 row in extras,
+                content.get("failed"),
             )
             for group in ("fits", "baselines")
             for row, content in stored[group].items()

@@ -1,5 +1,6 @@
 """The look of every figure."""
 
+import io
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kfcore.store.atomic import replacing
+from kfcore.store.atomic import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,8 +87,9 @@ def save(figure: "Figure", path: Path) -> None:
     """In the format that the name ends in, with no date inside, so equal runs give equal files."""
     kind = path.suffix[1:].lower()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=kind, metadata=undated)
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, metadata=undated)
+    write_bytes(path, image.getvalue())
 
 
 def plain(text: str) -> str:

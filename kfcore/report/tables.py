@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from typing import Any
 
 from tabulate import tabulate
@@ -10,6 +11,8 @@ from tabulate import tabulate
 from kfcore.report.parts import Table
 
 _DIGITS = 4
+# An underscore inside a word, or a bracket that opens no link, is plain text already.
+_MARKUP = re.compile(r"[\\`*<>|&$~]|\](?=[(\[])|(?<![^\W_])_|_(?![^\W_])")
 
 
 def columns(table: Table) -> list[str]:
@@ -24,7 +27,7 @@ def shown(value: Any) -> str:
     if _is_blank(value):
         return ""
     if not isinstance(value, float):
-        return str(value)
+        return " ".join(str(value).split())
     if value and not 1e-3 <= abs(value) < 1e7:
         return f"{value:.{_DIGITS - 1}e}".replace("e-0", "e-").replace("e+0", "e+")
     return f"{value:.1f}" if abs(value) >= 1000 else f"{value:#.{_DIGITS}g}"
@@ -43,7 +46,7 @@ def numeric_columns(table: Table) -> list[bool]:
 
 def inert(value: Any) -> Any:
     """A CSV cell that a spreadsheet cannot take for a formula."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(value, str) and value.lstrip(" \n").startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + value
     return "" if _is_blank(value) else value
 
@@ -54,13 +57,13 @@ def formatted(table: Table, suffix: str) -> str:
     if suffix == "csv":
         text = io.StringIO()
         rows = ([inert(record.get(name)) for name in names] for record in table.records)
-        csv.writer(text, lineterminator="\n").writerows([names, *rows])
+        csv.writer(text, lineterminator="\n").writerows([map(inert, names), *rows])
         return text.getvalue()
     align = ["right" if numeric else "left" for numeric in numeric_columns(table)]
     body = cells(table)
     if suffix == "tex":
         grid = tabulate(body, names, "latex_booktabs", colalign=align, disable_numparse=True)
         return f"% {table.title}\n% {table.note}\n{grid}\n"
-    body = [[cell.replace("|", r"\|") for cell in row] for row in body]
+    body = [[_MARKUP.sub(r"\\\g<0>", cell) for cell in row] for row in body]
     grid = tabulate(body, names, "pipe", colalign=align, disable_numparse=True)
     return f"**{table.title}**\n\n{grid}\n\n{table.note}\n"

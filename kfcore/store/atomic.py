@@ -1,23 +1,31 @@
 """Files that appear whole or not at all."""
 
+import os
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name, which takes the place of `path` if the block succeeds."""
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    """Write under a temporary name, then rename. A failure leaves any earlier file as it was."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    temporary = path.with_name(f".kfcore-{uuid.uuid4().hex[:12]}.partial")
     try:
-        yield temporary
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # a network disk may report that it is full only now
         temporary.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
     finally:
         temporary.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    write_bytes(path, text.encode())
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files of writers that were killed."""
+    for leftover in folder.rglob(".kfcore-*.partial"):
+        leftover.unlink(missing_ok=True)

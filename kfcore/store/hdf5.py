@@ -1,6 +1,8 @@
 """Nested dictionaries to HDF5 and back: groups, plain arrays and attributes, never pickles."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +10,15 @@ import h5py
 import numpy as np
 
 from kfcore.errors import InputError
-from kfcore.store.atomic import replacing
+from kfcore.store.atomic import write_bytes
 
 FORMAT_VERSION = 1
 
 Tree = dict[str, Any]
+
+
+class Damaged(InputError):
+    """A file is cut short, is not ours, or does not hold what its kind promises."""
 
 
 def write_tree(path: Path, kind: str, tree: Mapping[str, Any]) -> None:
@@ -20,8 +26,11 @@ def write_tree(path: Path, kind: str, tree: Mapping[str, Any]) -> None:
 
     A Path value stands for the contents of that HDF5 file.
     """
-    with replacing(path) as temporary, h5py.File(temporary, "w", track_order=True) as file:
+    # Built in memory, because HDF5 does not recover from a disk that fills while it writes.
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
         _write(file, {"format_version": FORMAT_VERSION, "kind": kind, **tree})
+    write_bytes(path, image.getbuffer())
 
 
 def _write(group: Any, tree: Mapping[str, Any]) -> None:
@@ -29,7 +38,7 @@ def _write(group: Any, tree: Mapping[str, Any]) -> None:
         if isinstance(value, Mapping):
             _write(group.create_group(key, track_order=True), value)
         elif isinstance(value, Path):
-            with h5py.File(value, "r") as source:
+            with _opened(value) as source:
                 source.copy(source["/"], group, key)
         elif isinstance(value, np.ndarray) and value.dtype.kind == "U":
             group.create_dataset(key, data=value.astype(object), dtype=h5py.string_dtype())
@@ -39,38 +48,67 @@ def _write(group: Any, tree: Mapping[str, Any]) -> None:
             group.attrs[key] = str(value) if isinstance(value, str) else value
 
 
-def read_tree(path: Path, kind: str) -> Tree:
+def read_tree(path: Path, *kinds: str) -> Tree:
+    with _opened(path) as file:
+        if (kind := file.attrs.get("kind")) not in kinds:
+            raise InputError(f"{path} is a {kind!r} file, not a {kinds[0]!r} file")
+        return _read(file)
+
+
+def read_attributes(path: Path) -> Tree:
+    """Those of the root. This is quick, and is enough to find that a file was cut short."""
+    with _opened(path) as file:
+        return _attributes(file)
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """Errors in the block come from what the file holds."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise Damaged(f"{path} is damaged: it lacks {error}") from None
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError) as error:
+        raise Damaged(f"{path} is not an HDF5 file, or is damaged: {error}") from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    try:
-        with h5py.File(path, "r") as file:
-            _check_header(path, file.attrs, kind)
-            return _read(file)
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is not an HDF5 file, or is damaged: {error}") from None
+    path.open("rb").close()  # a lack of permission is not damage
+    # No file is changed in place, so none needs a lock, which some shared disks would refuse.
+    with blamed_on(path), h5py.File(path, "r", locking=False) as file:
+        version = file.attrs.get("format_version")
+        if not isinstance(version, np.integer):
+            raise Damaged(f"{path} was not written by kfcore: it has no format_version")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version} and this kfcore reads up to "
+                f"{FORMAT_VERSION}; upgrade kfcore"
+            )
+        yield file
 
 
-def _check_header(path: Path, attributes: Mapping[str, Any], kind: str) -> None:
-    version = attributes.get("format_version")
-    if not isinstance(version, np.integer):
-        raise InputError(f"{path} was not written by kfcore: it has no format_version")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version} and this kfcore reads up to {FORMAT_VERSION}; "
-            "upgrade kfcore"
-        )
-    if attributes.get("kind") != kind:
-        raise InputError(f"{path} is a {attributes.get('kind')!r} file, not a {kind!r} file")
-
-
-def _read(group: Any) -> Tree:
-    tree = {
+def _attributes(group: Any) -> Tree:
+    return {
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in group.attrs.items()
     }
-    for key, item in group.items():
+
+
+def _read(group: Any) -> Tree:
+    tree = _attributes(group)
+    for key in group:
+        if not isinstance(group.get(key, getlink=True), h5py.HardLink):
+            raise ValueError(f"{key} is a link, and those are never followed")
+        item = group[key]
         if isinstance(item, h5py.Group):
             tree[key] = _read(item)
+        elif item.is_virtual or item.external:
+            raise ValueError(f"{key} is kept in another file, and those are never opened")
         elif h5py.check_string_dtype(item.dtype):
             tree[key] = item.asstr()[()].astype(str)
         else:

@@ -8,8 +8,12 @@ rule fit_models:
         f"{RESULTS}/logs/{{experiment}}/{{case}}/fit-{{row}}.log",
     params:
         job=lambda w: PLAN.fit_job(w.experiment, w.case, w.row).canonical(),
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=lambda w: PLAN.fit_minutes(w.experiment, w.case, w.row),
     shell:
-        "{KFCORE:q} job fit {params.job:q} {input:q} {output:q} {PLUGINS:q} 2> {log:q}"
+        "printf %s {params.job:q} | {KFCORE:q} job fit {PLUGINS:q} -- {input:q} {output:q} 2> {log:q}"
 
 
 rule collect_results:
@@ -21,18 +25,27 @@ rule collect_results:
         f"{RESULTS}/logs/{{experiment}}/collect.log",
     params:
         job=lambda w: PLAN.collect_job(w.experiment).canonical(),
+    threads: 1
+    resources:
+        mem_mb=lambda w: 1000 + PLAN.repeat_count(w.experiment),
+        runtime=30,
     shell:
-        "{KFCORE:q} job collect {params.job:q} {output:q} 2> {log:q}"
+        "printf %s {params.job:q} | {KFCORE:q} job collect -- {output:q} 2> {log:q}"
 
 
 rule run_demonstration:
     input:
         COMPILED,
+        force_unusable,
     output:
         f"{RESULTS}/{{demonstration}}/results.h5",
     log:
         f"{RESULTS}/logs/{{demonstration}}/run.log",
     params:
         job=lambda w: PLAN.demonstrations[w.demonstration].canonical(),
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
     shell:
-        "{KFCORE:q} job demonstrate {params.job:q} {output:q} 2> {log:q}"
+        "printf %s {params.job:q} | {KFCORE:q} job demonstrate -- {output:q} 2> {log:q}"

@@ -12,11 +12,16 @@ for name in PLAN.reports:
             f"{RESULTS}/logs/{name}/render.log",
         params:
             version=PLAN.report_version,
+        threads: 1
+        resources:
+            mem_mb=1500 + PLAN.repeat_count(name),
+            runtime=30,
         shell:
-            "{KFCORE:q} job render {input:q} 2> {log:q}"
+            "{KFCORE:q} job render -- {input:q} 2> {log:q}"
 
 
 rule write_page:
+    localrule: True
     input:
         [f"{RESULTS}/{name}/section.html" for name in PLAN.reports],
     output:
@@ -25,5 +30,9 @@ rule write_page:
         f"{RESULTS}/logs/page.log",
     params:
         version=" ".join([PLAN.report_version, *PLAN.reports]),
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
     shell:
-        "{KFCORE:q} job page {output:q} {input:q} 2> {log:q}"
+        "{KFCORE:q} job page -- {output:q} {input:q} 2> {log:q}"

@@ -1,0 +1,1 @@
+"""An optimizer, a data set and a family for kfcore."""
