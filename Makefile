@@ -22,7 +22,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --editable ".[bench]"
-	set -e; for name in speed scaling startup arima prediction peers; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in speed scaling startup planning arima prediction peers; do $(BIN)/python benchmarks/$$name.py; done
 
 # The build tools go in first, so that they are pinned too. One of Snakemake's needs has no wheel.
 $(READY): pyproject.toml constraints.txt

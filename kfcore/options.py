@@ -45,3 +45,10 @@ def describe_faults(error: ValidationError) -> str:
         place = ".".join(map(str, fault["loc"]))
         faults.append(f"{place}: {message}" if place else message)
     return "; ".join(faults)
+
+
+def as_keywords(settings: Mapping[Any, Any]) -> dict[str, Any]:
+    """A user's settings, fit to be passed with `**`."""
+    if "self" in settings:
+        raise InputError("unknown key 'self'")
+    return {str(key): value for key, value in settings.items()}

@@ -1,11 +1,16 @@
-"""Reads a YAML file of settings."""
+"""Reads settings written in YAML."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from kfcore.errors import InputError
+
+_DEEPEST = 20
+_MOST_VALUES = 2_000_000
+_UNUSABLE = re.compile(r"[\0\ud800-\udfff]")
 
 
 class _Loader(yaml.SafeLoader):
@@ -21,14 +26,44 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _check_plain(content: Any) -> None:
+    """Aliases can make a short text endless or huge, and escapes can make text no file can hold."""
+    level, count = [content], 0
+    for _ in range(_DEEPEST):
+        below: list[Any] = []
+        for item in level:
+            if isinstance(item, str) and _UNUSABLE.search(item):
+                raise ValueError(f"{item!r} holds a NUL or half a character")
+            if isinstance(item, dict | list | tuple):
+                below += [*item, *item.values()] if isinstance(item, dict) else item
+            if count + len(below) > _MOST_VALUES:
+                raise ValueError(f"it expands to more than {_MOST_VALUES:,} values")
+        level, count = below, count + len(below)
+    if level:
+        raise ValueError(f"it is nested more than {_DEEPEST} deep")
+
+
+def parse_yaml(text: str | bytes, source: str) -> Any:
+    try:
+        content = yaml.load(text, _Loader)
+        _check_plain(content)
+    except RecursionError:
+        cause = f"it is nested more than {_DEEPEST} deep"
+    except (yaml.YAMLError, ValueError) as error:
+        cause = re.sub(r'in "<\w+ string>",', "at", " ".join(str(error).split()))
+    except (LookupError, AttributeError, TypeError):  # PyYAML's own, for `!!bool x` and the like
+        cause = "a value does not suit its `!!` tag"
+    else:
+        return content
+    raise InputError(f"{source} is not valid YAML: {cause}")
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            content = yaml.load(file, _Loader)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+        text = path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    content = parse_yaml(text, str(path))
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold `key: value` pairs")
     return content or {}

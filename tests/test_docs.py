@@ -25,7 +25,9 @@ def blocks(page, language):
 def commands(page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     words = [shlex.split(line, comments=True) for line in lines]
-    return [w for w in words if w[:1] == ["kfcore"] and w[1] != "run"]
+    # Whole runs are in test_workflow.py, and the tutorial is in test_tutorial.py.
+    here = page.name != "plugins.md"
+    return [w for w in words if here and w[:1] == ["kfcore"] and w[1] != "run"]
 
 
 @pytest.fixture(autouse=True)

@@ -23,15 +23,12 @@ PlotFile = Annotated[
 
 def key_values(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     """KEY=VALUE texts as a dictionary, with each value read as YAML."""
-    import yaml
+    from kfcore.yaml_file import parse_yaml
 
     parsed = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")
         if not equals:
             raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}")
-        try:
-            parsed[key.strip()] = yaml.safe_load(text)
-        except (yaml.YAMLError, ValueError):
-            raise InputError(f"{flag} {key}: cannot read the value {text!r}") from None
+        parsed[key.strip()] = parse_yaml(text, f"{flag} {key}")
     return parsed

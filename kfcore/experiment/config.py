@@ -34,7 +34,9 @@ def _check_folder(folder: Path) -> Path:
 
 
 def _as_list(given: Any) -> Any:
-    return given.split(",") if isinstance(given, str) else given
+    """Empty entries go: as a path, one would mean the working folder."""
+    items = given.split(",") if isinstance(given, str) else given
+    return [item for item in items if item != ""] if isinstance(items, list) else items
 
 
 Name = Annotated[str, AfterValidator(check_name)]

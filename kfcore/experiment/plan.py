@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -110,7 +111,7 @@ class Plan:
         options = parse_options(entry.item.Options, case.data_options, f"options of {case.data}")
         files = entry.item.files(options)
         for file in files:
-            if not file.is_file():
+            if not os.path.isfile(file):
                 raise InputError(f"{file}: no such file; paths are relative to the working folder")
         draws = self._repeats(experiment, case.repeats) if case.redraw else 1
         return DataJob(

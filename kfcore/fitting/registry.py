@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ from kfcore.fitting import builtin, hooks
 from kfcore.fitting.chain import chain
 from kfcore.fitting.optimizer import Optimizer
 from kfcore.locate import bundle_root, fingerprint
-from kfcore.options import Options, parse_options
+from kfcore.options import Options, as_keywords, parse_options
 
 FamilyLike = Family | str | Path | Mapping[str, Any]
 OptimizerLike = Optimizer | str | Sequence[str]
@@ -50,7 +51,7 @@ class Registry:
         self._add("kfcore", lambda: builtin)
         places = [bundle_root() / "plugins", *map(Path, folders)]
         for folder in dict.fromkeys(place.resolve() for place in places):
-            if not folder.is_dir():
+            if not os.path.isdir(folder):
                 raise InputError(f"plugin folder {folder} does not exist")
             for file in sorted(folder.glob("[!_.]*.py")):
                 self._add(str(file), partial(_import_file, file))
@@ -119,14 +120,13 @@ class Registry:
 
     def family(self, spec: FamilyLike, options: Mapping[str, Any] | None = None) -> Family:
         """The family for a spec such as `ss:4`, a template's file, or a template's content."""
+        options = as_keywords(options or {})
         if isinstance(spec, Family):
-            return type(spec)(**spec.model_dump() | dict(options)) if options else spec
+            return type(spec)(**spec.model_dump() | options) if options else spec
         if isinstance(spec, Mapping):
-            return Template(
-                **{str(key): value for key, value in {**spec, **(options or {})}.items()}
-            )
+            return Template(**as_keywords(spec) | options)
         if isinstance(spec, Path) or str(spec).lower().endswith((".yaml", ".yml")):
-            return Template.from_file(Path(spec), options or {})
+            return Template.from_file(Path(spec), options)
         if not isinstance(spec, str) or spec == Template.name:
             raise InputError(
                 f"a model is a spec such as 'ss:4', a YAML template or a family, not {spec!r}"
@@ -135,7 +135,7 @@ class Registry:
             (spec, "", "") if spec in self.entries["model"] else spec.partition(":")
         )
         kind: type[Family] = self.lookup("model", name).item
-        return kind.from_spec(arguments.split(",") if arguments else [], options or {})
+        return kind.from_spec(arguments.split(",") if arguments else [], options)
 
 
 @cache

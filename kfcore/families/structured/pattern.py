@@ -84,6 +84,10 @@ def _cells(matrix: str, given: Any, sizes: Mapping[str, int]) -> Cells:
         raise InputError(f"{label} must be {form}, {wanted}, and is {found}")
     for index in np.ndindex(shape):
         cells[index] = _cell(cells[index], f"{label}{list(index)}")
+        # The data's own limits; a variance is a square.
+        least = 1e-200 if matrix in COVARIANCES else 1e-100
+        if isinstance(size := cells[index], float) and size and not least < abs(size) < 1 / least:
+            raise InputError(f"{label}{list(index)} is {size:g}: too large or small to work with")
     return cells
 
 

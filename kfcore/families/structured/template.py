@@ -13,7 +13,7 @@ from kfcore.families.base import MAX_STATES
 from kfcore.families.linear import LinearFamily, Start
 from kfcore.families.structured.pattern import KEYWORDS, build_pattern
 from kfcore.families.structured.space import StructuredSpace
-from kfcore.options import Options
+from kfcore.options import Options, as_keywords
 from kfcore.yaml_file import read_yaml
 
 _STARTS = "stationary", "diffuse", "estimated"
@@ -64,9 +64,9 @@ class Template(LinearFamily):
 
     @classmethod
     def from_file(cls, path: Path, options: Mapping[str, Any]) -> Self:
-        content = {str(key): value for key, value in read_yaml(path).items()}
+        content = read_yaml(path)
         try:
-            return cls(**content | dict(options))
+            return cls(**as_keywords(content | dict(options)))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
