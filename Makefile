@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 KERNEL_TESTS := $(addprefix tests/test_,linear.py batch.py diffuse.py forms.py rbf_ar.py scale.py)
 
-.PHONY: all test test-generic lint bench
+.PHONY: all test test-generic test-slurm lint bench
 
 all: $(READY)
 	$(BIN)/snakemake --cores all
@@ -13,6 +13,10 @@ test: $(READY)
 
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest -n auto --dist loadfile $(KERNEL_TESTS)
+
+test-slurm: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --editable ".[slurm]"
+	$(BIN)/python tests/slurm/compare.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
