@@ -6,6 +6,7 @@ from references import assert_close, by_statsmodels, dense, finite_differences, 
 
 import kfcore
 from kfcore.data.series import as_panel
+from kfcore.kernels.m_step import maximize_equation
 
 SETTINGS = {
     "fast, n=1": {"n": 1, "m": 1},
@@ -77,6 +78,49 @@ def test_score_matches_finite_differences(setting, count):
     X = np.random.default_rng(6).uniform(space.lower, space.upper, (count, space.size))
     expected = finite_differences(lambda x: space.scores(x[None]).loglik[0], X[-1])
     assert_close(space.expect(X).gradients[-1], expected, 1e-6)
+
+
+@pytest.mark.parametrize("count", [1, 19])
+@pytest.mark.parametrize("setting", ["fast, n=1", "fast, n=4", "fast, n=10", "fast with inputs"])
+def test_fast_moments_match_dense_conditioning(setting, count):
+    _, y, u = random_case(11, T=70, **SETTINGS[setting])
+    parts = [kfcore.Series(y, u)[rows] for rows in (slice(60), slice(60, 61), slice(65, 70))]
+    space = kfcore.StateSpace(SETTINGS[setting]["n"]).bind(as_panel(parts))
+    X = 0.8 * np.random.default_rng(12).uniform(space.lower, space.upper, (count, space.size))
+    totals, _, gram = space._fast.moments(X)
+    expected = np.zeros_like(gram[-1])
+    for part, (_, known) in zip(parts, space.data, strict=True):
+        smoothed = dense(space.model(X[-1]), part.y, part.u)
+        z = np.hstack([smoothed.mean, known])
+        expected += z.T @ z
+        expected[: space.n, : space.n] += smoothed.cov.sum(0)
+    assert not totals[-1, -1]  # not left to the plain smoother
+    assert_close(gram[-1], expected, 1e-10)
+
+
+def test_em_steps_in_a_batch_ignore_invalid_and_doubtful_neighbours():
+    _, y, _ = random_case(3, n=4, m=1, T=300)
+    problem = kfcore.Problem(y, kfcore.StateSpace(4))
+    X = 0.8 * np.random.default_rng(4).uniform(*problem.bounds, (16, problem.size))
+    before = problem.linear().em_step(X)
+    X[0], X[1, 3], X[2, :16] = problem.bounds[1], np.nan, 0.99999 * np.eye(4).ravel()
+    after = problem.linear().em_step(X)
+    np.testing.assert_array_equal(after.loglik[:2], -np.inf)
+    np.testing.assert_array_equal(after.proposals[:2], X[:2])
+    assert_close(after.proposals[2], problem.linear().em_step(X[2:3]).proposals[0])
+    np.testing.assert_array_equal(after.proposals[3:], before.proposals[3:])
+
+
+@pytest.mark.parametrize("size", [0.01, 1, 1e4])
+def test_a_step_that_would_leave_the_psd_cone_is_shortened(size):
+    rng, lower = np.random.default_rng(13), np.tri(4, dtype=bool)
+    L, dL = np.tril(rng.standard_normal((2, 4, 4)))
+    change = np.tril(L.T @ dL * size)
+    change += np.tril(change, -1).T
+    change *= min(1, -0.999 / np.linalg.eigvalsh(change)[0])
+    X, no_weights = L[None, lower].copy(), np.empty((4, 0), np.int64)
+    maximize_equation(X, size * dL[lower][None], np.empty((1, 0, 0)), no_weights, np.arange(10), 1)
+    assert_close(X[0], (L @ np.linalg.cholesky(np.eye(4) + change))[lower])
 
 
 def test_m_step_is_the_closed_form_plus_the_start_term():

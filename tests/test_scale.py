@@ -107,16 +107,19 @@ def test_large_models_through_blas_match_statsmodels(n, m):
         assert_close(getattr(smoothed, name), getattr(expected, name))
 
 
-@pytest.mark.parametrize("radius", [0.9, 0.9999])
+@pytest.mark.parametrize("radius", [0.9, 0.99, 0.9999])
 @pytest.mark.parametrize("noise", [0, 1e-6, 1e4])
-def test_the_fast_gradient_near_the_unit_circle_and_at_extreme_noise(radius, noise):
+def test_the_fast_gradient_and_moments_near_the_unit_circle_and_at_extreme_noise(radius, noise):
     rng = np.random.default_rng(2)
     space = kfcore.StateSpace(3).bind((kfcore.Series(rng.standard_normal(200).cumsum()),))
     X = rng.uniform(space.lower, space.upper, (16, space.size))
     X[:, :9] *= radius / np.abs(np.linalg.eigvals(X[:, :9].reshape(-1, 3, 3))).max(1)[:, None]
     X[:, -1] = noise
-    for fast, plain in zip(space.gradients(X, "loglik")[1], space.expect(X).gradients, strict=True):
+    _, gradients, grams = space._smoothed(X)
+    for fast, plain in zip(space.gradients(X, "loglik")[1], gradients, strict=True):
         assert_close(fast, -plain, 1e-6)
+    for fast, plain in zip(space.expect(X).gram, grams, strict=True):
+        assert_close(fast, plain, 1e-8)
 
 
 @pytest.mark.parametrize(("radius", "noise"), [(0.8, 1), (0.9999, 1), (0.8, 1e-9), (0.99, 1e9)])

@@ -1,12 +1,13 @@
 """Runs the Chandrasekhar kernels: one output, a stationary start, no gaps and no drift."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from kfcore.arrays import Array
 from kfcore.kernels.chandrasekhar import DOUBTFUL, Tape, stationary_totals
 from kfcore.kernels.chandrasekhar_adjoint import stationary_gradients
+from kfcore.kernels.chandrasekhar_moments import stationary_moments
 from kfcore.kernels.lanes import LANES
 from kfcore.kernels.packing import (
     LARGEST_BLOCK_RECORD,
@@ -58,16 +59,24 @@ class FastPath:
 
     def gradients(self, X: Array, alpha: float, beta: float) -> tuple[Array, Array]:
         """Totals, and the gradients of the sum of alpha v² + beta (v²/f + log f)."""
+        results = self._both_passes(stationary_gradients, X, 0, alpha, beta)
+        return results[:, : DOUBTFUL + 1], results[:, DOUBTFUL + 1 :]
+
+    def moments(self, X: Array) -> tuple[Array, Array, Array]:
+        """Totals, the gradients of the log-likelihood, and the sums of E[z z' | y]."""
+        width, end = self._n + self._data[0][1].shape[1], DOUBTFUL + 1 + X.shape[1]
+        results = self._both_passes(stationary_moments, X, width**2)
+        gram = results[:, end:].reshape(-1, width, width)
+        return results[:, : DOUBTFUL + 1], results[:, DOUBTFUL + 1 : end], gram
+
+    def _both_passes(self, run: Callable[..., None], X: Array, more: int, *weights: float) -> Array:
+        """Each candidate's totals, gradient and `more` further results, summed over the series."""
         blocks, parts = pack(X) if self._lanes else X, []
         for y, known in self._data:
-            out, tape = (
-                allocate((len(blocks), DOUBTFUL + 1 + X.shape[1]), blocks),
-                self._tape(blocks),
-            )
-            stationary_gradients(self._terms, blocks, y, known, tape, alpha, beta, out)
+            out = allocate((len(blocks), DOUBTFUL + 1 + X.shape[1] + more), blocks)
+            run(self._terms, blocks, y, known, self._tape(blocks), *weights, out)
             parts.append(unpack(out, len(X)))
-        results = sum(parts[1:], parts[0])
-        return results[:, : DOUBTFUL + 1], results[:, DOUBTFUL + 1 :]
+        return sum(parts[1:], parts[0])
 
     def sensitivities(self, x: Array) -> tuple[Array, Array] | None:
         """(v, f) for each row and their derivatives, or None if the candidate is doubtful."""

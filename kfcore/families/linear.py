@@ -113,8 +113,19 @@ class LinearParameterization(Parameterization):
         totals = self._totals(x[None])[0]
         return float(totals[WEIGHTED_SQUARES] / (self.observed - totals[SPENT]))
 
-    @np.errstate(over="ignore", invalid="ignore")  # an invalid candidate carries NaN through
     def expect(self, X: Array) -> Expectation:
+        if not self._fast or self.checks_covariances:
+            totals, gradients, gram = self._smoothed(X)
+        else:
+            totals, gradients, gram = self._fast.moments(X)
+            if np.count_nonzero(totals[:, DOUBTFUL]):
+                rows = totals[:, DOUBTFUL] > 0
+                totals[rows, :TOTALS], gradients[rows], gram[rows] = self._smoothed(X[rows])
+        return Expectation(self._scores(totals), gradients, gram)
+
+    @np.errstate(over="ignore", invalid="ignore")  # an invalid candidate carries NaN through
+    def _smoothed(self, X: Array) -> tuple[Array, Array, Array]:
+        """Totals, gradients and gram matrices by the plain filter and smoother."""
         systems = self._systems(X)
         parts = []
         for y, known in self.data:
@@ -125,7 +136,7 @@ class LinearParameterization(Parameterization):
             parts.append((totals, a.transition, a.observation, a.Q, a.R, a.r, for_P0, a.gram))
         totals, *by_entry, gram = (sum(part[1:], part[0]) for part in zip(*parts, strict=True))
         gradients = self.layout.gradients(X, self._through_start(systems, System(*by_entry)))
-        return Expectation(self._scores(totals), gradients, gram)
+        return totals, gradients, gram
 
     def has_gradients(self, objective: Objective) -> bool:
         return objective == "loglik" or not self.start.diffuse.any()
@@ -225,15 +236,3 @@ class LinearParameterization(Parameterization):
 
         work = self.rows * (self.n + self.m) ** 3
         return in_pieces(piece, X, work, max(WIDTH, _CHUNK_ENTRIES // self.n**2))
-
-
-def stretch_factor(factor: Array, change: Array) -> Array:
-    """The lower factor of L (I + change) L', so an M-step is PSD by construction.
-
-    An exact M-step has I + change PSD. Rounding and the stationary start's term can break that,
-    and such a step is shortened along its own direction.
-    """
-    lowest = np.linalg.eigvalsh(change)[:, 0]
-    length = 0.999 / np.maximum(-lowest, 0.999)
-    stretch = np.eye(change.shape[-1]) + length[:, None, None] * change
-    return np.asarray(factor @ np.linalg.cholesky(stretch))

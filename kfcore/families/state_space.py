@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from kfcore.arrays import Array, covariance_factor, mirrored, transposed
+from kfcore.arrays import Array, Indices, covariance_factor
 from kfcore.data.series import Panel, stacked
 from kfcore.estimators.subspace import Realization, fill_gaps, horizons, realizations
 from kfcore.families.base import (
@@ -22,9 +22,9 @@ from kfcore.families.linear import (
     LinearFamily,
     LinearParameterization,
     Start,
-    stretch_factor,
 )
 from kfcore.families.resonances import add_resonances
+from kfcore.kernels.m_step import maximize_equation
 
 
 class StateSpace(LinearFamily):
@@ -158,26 +158,19 @@ class FreeForm(LinearParameterization):
         return np.hstack(blocks + [L[:, np.tri(L.shape[1], dtype=bool)] for L in parts[2:]])
 
     def maximize(self, X: Array, expectation: Expectation) -> Array:
-        """Shumway and Stoffer's M-step, written in terms of the score.
+        """The score includes the stationary start's term, which the closed form leaves out, so
+        the fixed points are those of the exact likelihood."""
+        moved = X.copy()
+        gradients, gram = map(np.ascontiguousarray, expectation[1:])
+        for weights, factor in self._equations:
+            maximize_equation(moved, gradients, gram, weights, factor, self.rows)
+        return moved
 
-        For a block A with noise covariance C = L L', derivatives dA and dC, and S the gram matrix:
-
-            A <- A + C dA inv(S)          C <- C + C (2 dC - dA inv(S) dA') C / T
-
-        The score includes the stationary start's term, which the closed form leaves out, so the
-        fixed points are those of the exact likelihood.
-        """
-        parts, slopes = self.split(X), self.split(expectation.gradients)
-        for block, width in enumerate(self._widths):
-            L = parts[block + 2]
-            whitened = transposed(L) @ slopes[block]
-            gram = expectation.gram[:, :width, :width]
-            shift = transposed(np.linalg.solve(gram, transposed(whitened)))
-            # dL is the lower triangle of 2 dC L, which is all that L' (2 dC) L needs.
-            change = mirrored(transposed(L) @ slopes[block + 2] - shift @ transposed(whitened))
-            parts[block] = parts[block] + L @ shift
-            parts[block + 2] = stretch_factor(L, change / self.rows)
-        return self.join(parts)
+    @cached_property
+    def _equations(self) -> list[tuple[Indices, Indices]]:
+        """Where the state equation, then the output's, has its weights and its noise's factor."""
+        parts = [part[0].astype(np.int64) for part in self.split(np.arange(float(self.size))[None])]
+        return [(A, L[np.tri(len(L), dtype=bool)]) for A, L in (parts[::2], parts[1::2])]
 
 
 def _full_factor(cov: Array) -> Array:

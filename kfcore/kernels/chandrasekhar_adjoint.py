@@ -6,7 +6,7 @@ f, and through P = F P F' + Q, whose adjoint is the same equation in F'.
 """
 
 from kfcore.arrays import Array
-from kfcore.kernels.chandrasekhar import Model, Tape, new_model, run_filter, set_model
+from kfcore.kernels.chandrasekhar import DOUBTFUL, Model, Tape, new_model, run_filter, set_model
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.lanes import at, values, zeros
 from kfcore.kernels.lyapunov import sum_by_doubling
@@ -26,9 +26,12 @@ def _unwind(
     beta: float,
     work: Values,
 ) -> None:
-    """Add to d.A and d.C. Leaves the derivative for the first g in work[0], and for f as R's."""
+    """Add to d.A and d.C, and replace each x on the tape by d_x.
+
+    Leaves the derivative for the first g in work[0], and for f as R's.
+    """
     A, C, n = model.A, model.C, len(model.P)
-    d_g, d_x, d_Y, d_FY, d_earlier = work[0], work[1], work[2], work[3], work[4]
+    d_g, d_Y, d_FY, d_x = work[0], work[1], work[2], at(tape.x, len(known))
     for i in range(n):
         d_g[i] = d_x[i] = d_Y[i] = 0.0
     d_f = d_w = 0.0
@@ -75,9 +78,9 @@ def _unwind(
             for i in range(n):
                 total += A[i, j] * d_x[i]
                 d.A[i, j] += d_x[i] * x[j]
-            d_earlier[j] = total
             d.C[j] -= d_v * x[j]
-        d_x, d_earlier, next_inverse = d_earlier, d_x, inverse
+            x[j] = total
+        d_x, next_inverse = x, inverse
     for i in range(n):
         d_g[i] += d_Y[i]
     d.C[len(C) - 1] = d_f + d_w * next_inverse * next_inverse
@@ -105,6 +108,40 @@ def _through_start(model: Model, d: Model, d_g: Values, spare: Values) -> None:
             d.A[i, j] += d_g[i] * model.PH[j] + 2.0 * term[i, j]
 
 
+@helper
+def differentiate(
+    model: Model,
+    d: Model,
+    terms: Terms,
+    parameters: Values,
+    y: Array,
+    regressors: Array,
+    tape: Tape,
+    alpha: float,
+    beta: float,
+    work: Values,
+    result: Values,
+) -> int:
+    """Both passes for one block, with `d` all zeros. Returns what `run_filter` does."""
+    n, width = model.A.shape
+    set_model(model, terms, parameters)
+    moving = run_filter(model, y, regressors, tape, result)
+    _unwind(model, d, regressors, tape, moving, alpha, beta, work)
+    _through_start(model, d, work[0], work[1])
+    for i in range(n):
+        for j in range(width):
+            d.entries[i * width + j] = d.A[i, j]
+        for j in range(n):
+            d.entries[(n + 1) * width + i * n + j] = d.P[i, j]
+    for j in range(width):
+        d.entries[n * width + j] = d.C[j]
+    d.entries[(n + 1) * width + n * n] = d.C[width]
+    pull_back_one(d.z, terms, model.z, d.entries)
+    for i in range(len(parameters)):
+        result[DOUBTFUL + 1 + i] = d.z[i + 1]
+    return moving
+
+
 @kernel
 def stationary_gradients(
     terms: Terms,
@@ -119,21 +156,9 @@ def stationary_gradients(
     """Each row of `results` gets the totals with their flag, then the gradient of J."""
     X, n = values(candidates), tape.x.shape[1]
     width = n + regressors.shape[1]
-    model, work = new_model(n, width, X), zeros((5, n), X)
+    model, work = new_model(n, width, X), zeros((3, n), X)
     for block in range(len(X)):
         d, result = new_model(n, width, X), at(results, block)
-        set_model(model, terms, X[block])
-        moving = run_filter(model, at(y, block), regressors, tape, result)
-        _unwind(model, d, regressors, tape, moving, alpha, beta, work)
-        _through_start(model, d, work[0], work[1])
-        for i in range(n):
-            for j in range(width):
-                d.entries[i * width + j] = d.A[i, j]
-            for j in range(n):
-                d.entries[(n + 1) * width + i * n + j] = d.P[i, j]
-        for j in range(width):
-            d.entries[n * width + j] = d.C[j]
-        d.entries[(n + 1) * width + n * n] = d.C[width]
-        pull_back_one(d.z, terms, model.z, d.entries)
-        for i in range(X.shape[1]):
-            result[len(result) - X.shape[1] + i] = d.z[i + 1]
+        differentiate(
+            model, d, terms, X[block], at(y, block), regressors, tape, alpha, beta, work, result
+        )

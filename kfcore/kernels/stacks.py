@@ -7,7 +7,7 @@ from kfcore.kernels.jit import kernel
 from kfcore.kernels.kalman import LOG_DETERMINANT, joseph_covariance, score_row, shift_mean, whiten
 from kfcore.kernels.lanes import at, zeros
 from kfcore.kernels.matrices import add_symmetric, congruence, product
-from kfcore.kernels.triangles import cholesky
+from kfcore.kernels.triangles import cholesky, divide
 
 
 @kernel
@@ -19,14 +19,8 @@ def factor_each(factors: Array, covariances: Array) -> None:
 @kernel
 def divide_each(slopes: Array, factors: Array) -> None:
     """slopes <- slopes inv(L). A direction without variance gets no slope."""
-    count, rows, n = slopes.shape
-    for k in range(count):
-        for i in range(rows):
-            for j in range(n - 1, -1, -1):
-                total = slopes[k, i, j]
-                for later in range(j + 1, n):
-                    total -= slopes[k, i, later] * factors[k, later, j]
-                slopes[k, i, j] = total / factors[k, j, j] if factors[k, j, j] != 0 else 0.0
+    for k in range(len(slopes)):
+        divide(at(slopes, k), at(factors, k))
 
 
 @kernel

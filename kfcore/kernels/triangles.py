@@ -1,7 +1,8 @@
-"""Triangular factors, for floats and lanes alike."""
+"""Triangular factors, for floats and, where they take Values, for lanes."""
 
 import math
 
+from kfcore.arrays import Array
 from kfcore.kernels.jit import helper
 from kfcore.kernels.lanes import is_zero, where_less
 from kfcore.kernels.packing import Values
@@ -54,6 +55,28 @@ def invert_lower(out: Values, L: Values) -> None:
             for k in range(j, i):
                 total -= L[i, k] * out[k, j]
             out[i, j], out[j, i] = total * out[i, i], 0.0
+
+
+@helper
+def divide(M: Array, L: Array) -> None:
+    """M <- M inv(L), for a factor from `cholesky`. A direction without variance gets zeros."""
+    for j in range(len(L) - 1, -1, -1):
+        for i in range(len(M)):
+            total = M[i, j]
+            for k in range(j + 1, len(L)):
+                total -= M[i, k] * L[k, j]
+            M[i, j] = total / L[j, j] if L[j, j] != 0 else 0.0
+
+
+@helper
+def divide_transposed(M: Array, L: Array) -> None:
+    """M <- M inv(L'), likewise."""
+    for j in range(len(L)):
+        for i in range(len(M)):
+            total = M[i, j]
+            for k in range(j):
+                total -= M[i, k] * L[j, k]
+            M[i, j] = total / L[j, j] if L[j, j] != 0 else 0.0
 
 
 @helper

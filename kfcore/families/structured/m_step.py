@@ -10,12 +10,13 @@ Both use the old values of the other, so the plugin's guard is what keeps the li
 
 import numpy as np
 
-from kfcore.arrays import Array, generalized_inverse, mirrored, transposed
+from kfcore.arrays import Array, generalized_inverse, transposed
 from kfcore.data.series import Panel
-from kfcore.families.linear import Expectation, stretch_factor
+from kfcore.families.linear import Expectation
 from kfcore.families.structured.pattern import COVARIANCES
 from kfcore.families.structured.vector import Vector
 from kfcore.kernels.kalman import System
+from kfcore.kernels.m_step import maximize_equation
 
 _NOISE_OF = {"F": "Q", "B": "Q", "c": "Q", "H": "R", "D": "R", "d": "R"}
 
@@ -46,13 +47,12 @@ def maximize(
         step = generalized_inverse(information) @ expectation.gradients[:, slopes, None]
         moved[:, slopes] += step[..., 0]
     rows = sum(map(len, panel))
+    gradients, gram = map(np.ascontiguousarray, expectation[1:])
     for factor in vector.factors:
-        size, columns = len(factor.parameters), np.concatenate(factor.parameters)
-        L, dL = np.zeros((2, len(X), size, size))
-        lower = np.tri(size, dtype=bool)
-        L[:, lower], dL[:, lower] = X[:, columns], expectation.gradients[:, columns]
+        no_weights = np.empty((len(factor.parameters), 0), np.int64)
         draws = sum(len(panel) if matrix == "P0" else rows for matrix, _ in factor.places)
-        moved[:, columns] = stretch_factor(L, mirrored(transposed(L) @ dL) / draws)[:, lower]
+        columns = np.concatenate(factor.parameters)
+        maximize_equation(moved, gradients, gram, no_weights, columns, draws)
     return moved
 
 
