@@ -20,6 +20,7 @@ from kfcore.families.base import (
     require_values,
 )
 from kfcore.families.ridge import Columns, ridge
+from kfcore.families.span import Span
 from kfcore.kernels.packing import allocate, pack, unpack
 from kfcore.kernels.rbf import Network, Rows, basis_functions, squared_errors
 from kfcore.kernels.threads import in_pieces
@@ -70,6 +71,8 @@ class RbfArParameterization(Parameterization):
         self.scale = self.lags.scale
         parts = zip(*(self.complete_rows(one)[0] for one in series), strict=True)
         self.rows = Rows(*map(np.concatenate, parts))
+        # With time last, NumPy's inner loops are long and LAPACK needs no reordering.
+        self._regressors = np.ascontiguousarray(self.rows.regressors.T)
         self.weight_count = self.rows.regressors.shape[1] * (family.m + 1)
         shape_size = family.d + family.free_scales
         parameters = self.weight_count + family.m * shape_size + 1
@@ -125,23 +128,25 @@ class RbfArParameterization(Parameterization):
         params = named_entries("weight", model.weights) | named_entries("centre", model.centres)
         return params | (named_entries("scale", model.scales) if self.family.free_scales else {})
 
-    def project(self, shape: Array) -> Projection:
+    def project(self, shape: Array) -> tuple[Scores, Projection]:
         """Variable projection, with the full Jacobian of Golub and Pereyra (1973)."""
         _, basis, slopes = self._basis(shape)
-        target, regressors, _ = self.rows
-        U, singular, Vt = np.linalg.svd(self._design(basis), full_matrices=False)
-        # Past this condition number the weights are rounding noise: take the shortest solution.
-        rank = int((singular > 1e-12 * singular[0]).sum())
-        U, inverse = U[:, :rank], Vt[:rank].T / singular[:rank]
-        coordinates = U.T @ target
-        weights, residuals = inverse @ coordinates, target - U @ coordinates
+        target, design = self.rows.target, self._design(basis)
+        span = Span(design)
+        coordinates = span.coordinates(target[:, None])
+        weights = span.inverse @ coordinates[:, 0]
+        residuals = target - span.combine(coordinates)[:, 0]
 
-        moved = self._shape_effects(weights, slopes)
-        tilt = np.tensordot(regressors * residuals[:, None], slopes, (0, 0))
-        by_neuron = inverse.reshape(-1, basis.shape[1], rank)[:, 1:]
-        turned = np.einsum("ikr,ikj->rkj", by_neuron, tilt).reshape(rank, -1)
-        jacobian = U @ (U.T @ moved - turned) - moved
-        return Projection(np.append(weights, shape), residuals, jacobian)
+        jacobian = moved = self._shape_effects(weights, slopes)
+        if len(shape):
+            tilt = slopes @ (self._regressors * residuals).T
+            by_neuron = span.inverse.reshape(-1, len(basis), len(coordinates))[:, 1:]
+            turned = (tilt @ by_neuron.swapaxes(0, 1)).reshape(len(shape), -1)
+            jacobian = span.combine(span.coordinates(moved) - turned.T) - moved
+        # Large weights predict worse than the residuals say, and it is the weights that are scored.
+        errors = target - design @ weights
+        projection = Projection(np.concatenate([weights, shape]), residuals, jacobian)
+        return self.scores_from(np.array([errors @ errors])), projection
 
     def has_gradients(self, objective: Objective) -> bool:
         return True
@@ -184,17 +189,17 @@ class RbfArParameterization(Parameterization):
         return Columns(*np.array(entries, np.int64)[1:].T)
 
     def _design(self, basis: Array) -> Array:
-        return (self.rows.regressors[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+        return (self._regressors[:, None] * basis).reshape(self.weight_count, -1).T
 
     def _shape_effects(self, weights: Array, slopes: Array) -> Array:
         """The derivatives of the predictions for the shape parameters."""
-        local = self.rows.regressors @ weights.reshape(-1, self.family.m + 1)
-        return np.asarray(local[:, 1:, None] * slopes).reshape(len(local), -1)
+        local = weights.reshape(-1, self.family.m + 1).T @ self._regressors
+        return np.asarray(local[1:, None] * slopes).reshape(-1, local.shape[1]).T
 
     def _basis(self, shape: Array) -> tuple[Array, Array, Array]:
         count, m = len(self.rows.target), self.family.m
-        scales, basis = np.empty(m), np.empty((count, m + 1))
-        slopes = np.empty((count, m, self.network.shape_size))
+        scales, basis = np.empty(m), np.empty((m + 1, count))
+        slopes = np.empty((m, self.network.shape_size, count))
         basis_functions(np.array(shape), self.network, self.rows.states, scales, basis, slopes)
         return scales, basis, slopes
 

@@ -38,8 +38,11 @@ class LinearStructure:
             raise Declined(reason)
 
         def step(X: Array) -> tuple[Scores, EmStep]:
-            scores, gradients, gram = self._space.expect(X)
+            scores, gradients, gram = expectation = self._space.expect(X)
             valid = np.isfinite(scores.loglik) & np.isfinite(gradients).all(axis=1)
+            if len(X) and valid.all():
+                proposals = self._space.maximize(X, expectation)
+                return scores, EmStep(scores.loglik, scores.mse, proposals)
             proposals = X.copy()
             if valid.any():
                 expectation = Expectation(scores, gradients[valid], gram[valid])
@@ -74,20 +77,17 @@ class RbfArStructure:
         """The best weights for these shape parameters, at one evaluation."""
         self._meter.ledger.affordable(1)
         vector = self._meter.vector(np.append(np.zeros(self.weight_count), shape))
-        projection = self._space.project(vector[self.weight_count :])
-        self._enter(projection.x)
+        scores, projection = self._space.project(vector[self.weight_count :])
+        self._meter.charge(projection.x[None], lambda _: (scores, None))
         return projection
 
     def track(self, start: Tracker, smooth: bool = False) -> TrackingPass:
         """One pass of the extended Kalman filter, and the smoother if asked, at one evaluation."""
         self._meter.ledger.affordable(1)
         result = track(self._space, start, smooth)
-        self._enter(result.last.mean)
+        self._meter.charge(result.last.mean[None], lambda X: (self._space.scores(X), None))
         return result
 
     def submit(self, tracker: Tracker) -> None:
         """Make the filter's state the result, so that it can go on adapting to later data."""
         self._meter.ledger.submitted = Answer(self._meter.vector(tracker.mean), tracker)
-
-    def _enter(self, x: Array) -> None:
-        self._meter.charge(x[None], lambda X: (self._space.scores(X), None))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
-from kfcore.kernels.lanes import at, values, where_less, zeros
+from kfcore.kernels.lanes import at, is_zero, values, where_less, zeros
 from kfcore.kernels.packing import Values
 
 
@@ -44,6 +44,8 @@ def set_scales(scales: Values, drift: Values, shape: Values, network: Network) -
             for j in range(d):
                 gap = outline[point, j] - shape[first + j]
                 distance += gap * gap
+            if is_zero(where_less(distance, largest, 0.0, 1.0)):
+                continue
             for j in range(d):
                 gap = outline[point, j] - shape[first + j]
                 drift[k, j] = where_less(largest, distance, gap, drift[k, j])
@@ -120,7 +122,15 @@ def squared_errors(candidates: Values, network: Network, rows: Rows, totals: Val
 def basis_functions(
     shape: Array, network: Network, states: Array, scales: Array, basis: Array, slopes: Array
 ) -> None:
-    drift = zeros((network.neurons, states.shape[1]), shape)
+    """Time is the last axis of `basis` and `slopes`."""
+    m, shape_size = network.neurons, network.shape_size
+    drift = zeros((m, states.shape[1]), shape)
+    heights, tilts = zeros((m + 1,), shape), zeros((m, shape_size), shape)
     set_scales(scales, drift, shape, network)
     for t in range(len(states)):
-        activate(basis[t], slopes[t], shape, scales, drift, states[t])
+        activate(heights, tilts, shape, scales, drift, at(states, t))
+        basis[0, t] = 1.0
+        for k in range(m):
+            basis[k + 1, t] = heights[k + 1]
+            for j in range(shape_size):
+                slopes[k, j, t] = tilts[k, j]
