@@ -53,13 +53,27 @@ def test_projection_jacobian_matches_finite_differences(family, mackey_glass):
     assert_close(rbf.project(shape).jacobian, expected, 1e-6)
 
 
-@pytest.mark.parametrize("free_scales", [False, True])
-def test_em_ekf_step_matches_the_papers_equations(free_scales, mackey_glass):
+@pytest.mark.parametrize("twins", [False, True])
+def test_projection_is_the_shortest_least_squares_solution(twins, mackey_glass):
+    """Two neurons with one centre make the design singular."""
+    series, family = mackey_glass(0.01)[:80], kfcore.RbfAr(2, 2, 2, standardize=False)
+    problem, z = kfcore.Problem(series, family, "mse"), series.y[:, 0]
+    shape = [0.6, 0.7, 0.6, 0.7] if twins else [0.6, 0.7, 1.2, 1.0]
+    design = np.array([by_the_paper(family, z, np.append(unit, shape)) for unit in np.eye(9)]).T
+    weights = np.linalg.lstsq(design, z[2:], rcond=1e-12)[0]
+    projection = problem.rbf_ar().project(shape)
+    assert_close(projection.x, np.append(weights, shape))
+    assert_close(projection.residuals, z[2:] - design @ weights)
+    assert_close(problem._ledger.best_loss, np.mean((z[2:] - design @ weights) ** 2))
+
+
+@pytest.mark.parametrize(("p", "free_scales"), [(2, False), (2, True), (3, False), (4, True)])
+def test_em_ekf_step_matches_the_papers_equations(p, free_scales, mackey_glass):
     """Eq. 19-32 as printed, with inverses, and with Jacobians by finite differences."""
-    family = kfcore.RbfAr(2, 2, 2, standardize=False, free_scales=free_scales)
+    family = kfcore.RbfAr(p, 2, 2, standardize=False, free_scales=free_scales)
     series = mackey_glass(0.01)[:40]
     space, z = family.bind((series,)), series.y[:, 0]
-    y, eye = z[2:], np.eye(space.size)
+    y, eye = z[p:], np.eye(space.size)
     start = kfcore.Tracker(np.random.default_rng(2).random(space.size), 0.1 * eye, 0.01 * eye, 0.05)
     means, covs, jacobians, loglik = [start.mean], [start.cov], [], 0
     for t in range(len(y)):

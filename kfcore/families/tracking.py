@@ -8,6 +8,7 @@ import numpy as np
 from kfcore.arrays import Array
 from kfcore.data.series import Series
 from kfcore.families.rbf_ar import RbfArParameterization
+from kfcore.kernels.lanes import WIDTH
 from kfcore.kernels.rbf import Rows
 from kfcore.kernels.tracking import Track, track_backward, track_forward
 
@@ -68,7 +69,8 @@ def _forward(
     last = Tracker(mean, cov, Q, float(start.R))
     first = last._replace(mean=mean.copy(), cov=cov.copy())
     count = len(rows.target)
-    record = Track(np.empty(count), np.empty(count), *np.empty((2, count, space.size)))
+    padded = -(-space.size // WIDTH) * WIDTH
+    record = Track(np.empty(count), np.empty(count), *np.zeros((2, count, padded)))
     track_forward(*last, space.network, rows, _work(space), record, first.mean, first.cov)
     return record, last, first
 

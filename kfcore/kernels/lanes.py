@@ -193,6 +193,22 @@ def at(typing: Any, array: Any, time: Any) -> Any:
 
 
 @_intrinsic
+def in_lanes(typing: Any, array: Any) -> Any:
+    """A view of floats whose last axis, a multiple of WIDTH long, goes WIDTH at a time."""
+    if array.layout != "C" or array.dtype != types.float64:
+        return None
+    kind = types.Array(NUMBER_TYPES["lanes"], array.ndim, "C", aligned=False)
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(array)(context, builder, arguments[0])
+        *shape, last = cgutils.unpack_tuple(builder, source.shape)
+        shape.append(builder.udiv(last, last.type(WIDTH)))
+        return _make_array(context, builder, kind, source.data, shape, None)
+
+    return kind(array), lower
+
+
+@_intrinsic
 def zeros(typing: Any, shape: Any, like: Any) -> Any:
     """A cache-line-aligned array of a tuple's shape, with the number type of the array `like`."""
     kind = _array_type(like, len(shape))

@@ -2,18 +2,23 @@
 
 Xi, Peng and Mo 2017, eq. 19-27. The transition is the identity and there is one output, so with
 the r and N recursions of `smoother` a step costs O(l²) for l parameters, where eq. 24 costs O(l³).
+
+Rows are padded with zeros to whole lanes: the compiler leaves such short loops mostly scalar.
 """
 
 from typing import NamedTuple
 
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
-from kfcore.kernels.lanes import at, zeros
-from kfcore.kernels.matrices import dot, multiply_transposed
+from kfcore.kernels.lanes import at, in_lanes, zeros
+from kfcore.kernels.matrices import dot
 from kfcore.kernels.rbf import Network, Rows, activate, predict, set_scales
+from kfcore.kernels.triangles import place, take
 
 
 class Track(NamedTuple):
+    """The last two have padded rows."""
+
     innovations: Array
     variances: Array
     jacobians: Array  # G, eq. 16
@@ -21,12 +26,42 @@ class Track(NamedTuple):
 
 
 @helper
+def _multiply_transposed(out: Array, matrix: Array, vector: Array) -> None:
+    M, result = in_lanes(matrix), in_lanes(out)
+    for j in range(len(result)):
+        total = 0.0
+        for i in range(len(M)):
+            total += vector[i] * M[i, j]
+        result[j] = total
+
+
+@helper
 def _subtract_outer(matrix: Array, left: Array, right: Array, weight: float) -> None:
-    for i in range(len(left)):
-        entry = left[i]
-        for j in range(len(right)):
+    M, row = in_lanes(matrix), in_lanes(right)
+    for j in range(len(row)):
+        entries = row[j]
+        for i in range(len(M)):
             # The product comes first, so a symmetric matrix stays symmetric to the bit.
-            matrix[i, j] -= (entry * right[j]) * weight
+            M[i, j] -= (left[i] * entries) * weight
+
+
+@helper
+def _add(total: Array, matrix: Array) -> None:
+    out, M = in_lanes(total), in_lanes(matrix)
+    for j in range(M.shape[1]):
+        for i in range(len(M)):
+            out[i, j] += M[i, j]
+
+
+@helper
+def _step_back(N: Array, score: Array, G: Array, pulled: Array, r: Array) -> None:
+    """N += G' pulled + pulled' G, and then score += r r' - N."""
+    M, total = in_lanes(N), in_lanes(score)
+    for j in range(M.shape[1]):
+        G_j, pulled_j, r_j = in_lanes(G)[j], in_lanes(pulled)[j], in_lanes(r)[j]
+        for i in range(len(M)):
+            M[i, j] = entries = M[i, j] + (G[i] * pulled_j + pulled[i] * G_j)
+            total[i, j] += r[i] * r_j - entries
 
 
 @helper
@@ -43,8 +78,8 @@ def _linearize(
 @kernel
 def track_forward(
     theta: Array,
-    P: Array,
-    Q: Array,
+    cov: Array,
+    drift: Array,
     R: float,
     network: Network,
     rows: Rows,
@@ -58,30 +93,35 @@ def track_forward(
     That posterior comes from a fixed-point smoother: P0 - P0 N P0 would cancel to noise when P0
     is large and R tiny.
     """
-    size = len(theta)
-    cross, first_spread = P.copy(), zeros((size,), P)  # Cov(current, first), and its G product
+    size, padded = len(theta), track.spreads.shape[1]
+    squares, first_spread = zeros((4, size, padded), cov), zeros((padded,), cov)
+    P, Q, cross, first_P = squares[0], squares[1], squares[2], squares[3]
+    place(P, 0, 0, cov, 1.0)
+    place(Q, 0, 0, drift, 1.0)
+    place(cross, 0, 0, cov, 1.0)  # Cov(current, first)
+    place(first_P, 0, 0, first_cov, 1.0)
     for t in range(len(rows.target)):
         G, spread = at(track.jacobians, t), at(track.spreads, t)
-        for i in range(size):
-            for j in range(size):
-                P[i, j] += Q[i, j]  # eq. 20
+        _add(P, Q)  # eq. 20
         v = _linearize(G, theta, network, rows, t, work)
-        multiply_transposed(spread, P, G)
-        multiply_transposed(first_spread, cross, G)
+        _multiply_transposed(spread, P, G)
+        _multiply_transposed(first_spread, cross, G)
         f = dot(G, spread) + R
         for i in range(size):
             theta[i] += spread[i] * (v / f)  # eq. 21, 22
             first_mean[i] += first_spread[i] * (v / f)
         _subtract_outer(P, spread, spread, 1.0 / f)  # eq. 23
         _subtract_outer(cross, spread, first_spread, 1.0 / f)
-        _subtract_outer(first_cov, first_spread, first_spread, 1.0 / f)
+        _subtract_outer(first_P, first_spread, first_spread, 1.0 / f)
         track.innovations[t], track.variances[t] = v, f
+    take(cov, P, 0, 0)
+    take(first_cov, first_P, 0, 0)
 
 
 @kernel
 def track_backward(
     first_mean: Array,
-    Q: Array,
+    drift: Array,
     R: float,
     network: Network,
     rows: Rows,
@@ -89,28 +129,28 @@ def track_backward(
     track: Track,
     drift_score: Array,
 ) -> float:
-    """Add the sum of r r' - N to `drift_score`, and return the sum in eq. 31."""
-    steps, size = track.jacobians.shape
-    history, N = zeros((steps, size), Q), zeros((size, size), Q)
-    r, pulled = zeros((size,), Q), zeros((size,), Q)
+    """Fill `drift_score` with the sum of r r' - N, and return the sum in eq. 31."""
+    size, (steps, padded) = len(first_mean), track.jacobians.shape
+    history, squares = zeros((steps, padded), drift), zeros((3, size, padded), drift)
+    r, pulled, theta = zeros((padded,), drift), zeros((padded,), drift), zeros((size,), drift)
+    Q, N, score = squares[0], squares[1], squares[2]
+    place(Q, 0, 0, drift, 1.0)
     noise = 0.0
     for t in range(steps - 1, -1, -1):
         G, spread, f = at(track.jacobians, t), at(track.spreads, t), track.variances[t]
-        multiply_transposed(pulled, N, spread)
+        _multiply_transposed(pulled, N, spread)
         a = (track.innovations[t] - dot(spread, r)) / f
         E = (1.0 + dot(spread, pulled) / f) / f
         noise += R - R * R * E  # G P[t|T] G'
         for i in range(size):
             history[t, i] = r[i] = r[i] + G[i] * a
             pulled[i] = 0.5 * E * G[i] - pulled[i] / f
-        for i in range(size):
-            G_i, pulled_i, r_i = G[i], pulled[i], r[i]
-            for j in range(size):
-                N[i, j] += G_i * pulled[j] + pulled_i * G[j]
-                drift_score[i, j] += r_i * r[j] - N[i, j]
-    theta = first_mean.copy()
+        _step_back(N, score, G, pulled, r)
+    take(drift_score, score, 0, 0)
+    for i in range(size):
+        theta[i] = first_mean[i]
     for t in range(steps):
-        multiply_transposed(pulled, Q, history[t])
+        _multiply_transposed(pulled, Q, history[t])
         for i in range(size):
             theta[i] += pulled[i]
         noise += _linearize(pulled, theta, network, rows, t, work) ** 2
