@@ -5,6 +5,7 @@ and the group leaves the model. Along a chain of lags i, j the prior covariance 
 decay^((i + j) / 2) smoothness^|i - j|: the DC kernel of Chen, Ohlsson and Ljung (2012).
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ class Columns(NamedTuple):
 
 def ridge(design: Array, target: Array, columns: Columns) -> tuple[Array, float]:
     """The posterior mean of the weights, and the trace of the hat matrix."""
+    from scipy.linalg.lapack import dtpqrt
+
     triangle = np.asarray(np.linalg.qr(np.column_stack([design, target]), "r"))
     # Dropping the first row and column projects the unpenalised column out.
     rest, size = triangle[1:, 1:], design.shape[1] - 1
@@ -35,29 +38,34 @@ def ridge(design: Array, target: Array, columns: Columns) -> tuple[Array, float]
     )
     mixers = {value: np.linalg.cholesky(linked * value ** np.abs(gaps)) for value in _SMOOTHNESS}
 
-    def solve(settings: list[float]) -> tuple[float, Array, Array]:
+    identity = np.diag([1.0] * size + [0.0])
+
+    def solve(settings: tuple[float, ...]) -> tuple[Array, Array]:
+        """The prior's factor, and the QR triangle of [rest under that prior; I 0]."""
         decay, smoothness, *log_variances = settings
         variances = 10.0 ** np.array(log_variances)[columns.group] * decay**columns.lag
         prior = np.sqrt(variances)[:, None] * mixers[smoothness]
-        stacked = np.vstack(
-            [np.column_stack([rest[:, :-1] @ prior, rest[:, -1]]), np.eye(size, size + 1)]
-        )
-        factor = np.asarray(np.linalg.qr(stacked, "r"))
-        logs = np.log(np.maximum(np.abs(factor.diagonal()), 1e-300))
-        return -float(logs[:-1].sum() + (len(target) - 1) * logs[-1]), prior, factor
+        scaled = rest.copy(order="F")
+        scaled[:, :-1] = rest[:, :-1] @ prior
+        return prior, dtpqrt(0, min(8, size + 1), identity, scaled, overwrite_b=True)[0]
+
+    @cache
+    def evidence(settings: tuple[float, ...]) -> float:
+        logs = np.log(np.maximum(np.abs(solve(settings)[1].diagonal()), 1e-300))
+        return -float(logs[:-1].sum() + (len(target) - 1) * logs[-1])
 
     # Search one setting at a time: over its whole grid twice, then ever closer to the best.
-    settings = [0.95, 0.8, *[float(_LOG_VARIANCES[0])] * (columns.group.max(initial=0) + 1)]
+    settings = (0.95, 0.8, *[float(_LOG_VARIANCES[0])] * (columns.group.max(initial=0) + 1))
     for spacing in 0, 0, 1.0, 0.5, 0.25:
         for index in [*range(2, len(settings)), 0, 1]:
             near = [settings[index] + shift for shift in (0, -spacing, spacing)]
             values = (
                 (_DECAYS, _SMOOTHNESS)[index] if index < 2 else near if spacing else _LOG_VARIANCES
             )
-            trials = [[*settings[:index], value, *settings[index + 1 :]] for value in values]
-            settings = max(trials, key=lambda trial: solve(trial)[0])
+            trials = [(*settings[:index], value, *settings[index + 1 :]) for value in values]
+            settings = max(trials, key=evidence)
 
-    _, prior, factor = solve(settings)
+    prior, factor = solve(settings)
     inverse = np.linalg.inv(factor[:-1, :-1])
     slopes = prior @ inverse @ factor[:-1, -1]
     intercept = (triangle[0, -1] - triangle[0, 1:-1] @ slopes) / triangle[0, 0]
