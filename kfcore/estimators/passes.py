@@ -36,6 +36,8 @@ from kfcore.kernels.square_root import square_root_pass
 MAX_RECORD_BYTES = 2**32
 # A block of larger matrices falls out of the cache, and BLAS wins on them one by one.
 _MOST_STATES_IN_LANES = 24
+# Multiply-adds in a pass so short that empty lanes cost less than compiling for floats as well.
+_SHORT_PASS = 10**4
 # Rows of the filter's record that a diffuse likelihood holds at once.
 _STRETCH = 4096
 
@@ -109,9 +111,9 @@ def backward(
     return smoothed
 
 
-def _blocks(systems: System, lanes: bool) -> Iterator[System]:
+def _blocks(systems: System, lanes: bool, always: bool = False) -> Iterator[System]:
     lanes = lanes and systems.x0.shape[1] < _MOST_STATES_IN_LANES
-    copies = (pack(part) if lanes else np.array(part, order="C") for part in systems)
+    copies = (pack(part, always) if lanes else np.array(part, order="C") for part in systems)
     return map(System._make, zip(*copies, strict=True))
 
 
@@ -165,9 +167,9 @@ def stack_adjoints(
 ) -> tuple[Array, Adjoints]:
     """Both passes for a stack of models. Only the wanted derivatives for Q need be right."""
     (count, n), results, losses = systems.x0.shape, [], []
-    for block in _blocks(
-        with_footing(systems, diffuse, y, form), _fits_in_lanes(y, n, diffuse, with_states)
-    ):
+    lanes = _fits_in_lanes(y, n, diffuse, with_states)
+    short = len(y) * (n + y.shape[1]) ** 3 <= _SHORT_PASS
+    for block in _blocks(with_footing(systems, diffuse, y, form), lanes, always=short):
         steps, totals = forward(block, y, regressors, True, with_states, Recursion(form))
         adjoints = new_adjoints(block)
         if diffuse.any():

@@ -75,7 +75,8 @@ class Layout:
         """Derivatives for the rows of X, from derivatives for the entries of their systems."""
         z = np.hstack([np.ones((len(X), 1)), X])
         gradients = np.zeros_like(z)
-        pull_back(gradients, self.terms, z, np.hstack([d.reshape(len(X), -1) for d in by_entry]))
+        flat = np.concatenate([d.reshape(len(X), -1) for d in by_entry], axis=1)
+        pull_back(gradients, self.terms, z, np.ascontiguousarray(flat))
         return gradients[:, 1:]
 
     def _split(self, flat: Array) -> System:

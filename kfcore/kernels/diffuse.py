@@ -150,7 +150,7 @@ def resolve_start(
     row, size, sizes = zeros((d + 1,), A), zeros((d,), A), zeros((m, d), A)
     solved, unknown = zeros((max(n, m), d), A), zeros((max(n, m),), A)
     sums[SQUARES] = sums[WEIGHTED_SQUARES] = 0.0
-    open_rows, forgotten = True, False
+    open_rows, forgotten = d > 0, False  # a literal True would compile the helpers twice
     for t in range(first, len(y)):
         v, e, W = at(steps.innovations, t), at(steps.whitened, t), at(steps.whitener, t)
         H, seen = at(system.observation, t), at(y, t)
