@@ -14,7 +14,7 @@ PARTS = {"lanes": WIDTH, "floats": 1}
 
 def compile_kernels(part: str) -> None:
     model = LinearGaussian(F=0.5, H=1, Q=1, R=1)
-    y = simulate(model, 50).y
+    y = simulate(model, 1500).y  # a short series would take its gradients in lanes alone
     linear, network = Problem(y, "ss:1"), Problem(y, "rbf-ar:1,1,1")
     for problem in linear, network, Problem(y, "local-level"):
         X = np.full((PARTS[part], problem.size), 0.5)
@@ -28,5 +28,5 @@ def compile_kernels(part: str) -> None:
         eye, rbf = np.eye(network.size), network.rbf_ar()
         rbf.track(Tracker(rbf.project([0.0]).x, eye, eye, 1.0), smooth=True)
         filter(model, y, form="sqrt")
-        ode = Problem(np.hstack([y, y[::-1]]) + 9, "predator-prey")
+        ode = Problem(y[:100].reshape(50, 2) + 9, "predator-prey")
         ode.evaluate(ode.starts(1, np.random.default_rng(0)))
