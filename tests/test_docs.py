@@ -7,6 +7,7 @@ import sys
 
 import pytest
 import yaml
+from running import kfcore_in
 from test_structured import sensors
 
 import kfcore
@@ -25,9 +26,9 @@ def blocks(page, language):
 def commands(page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     words = [shlex.split(line, comments=True) for line in lines]
-    # Whole runs are in test_workflow.py, and the tutorial is in test_tutorial.py.
+    # The tutorial needs its package, and is in test_tutorial.py; Slurm is in slurm/.
     here = page.name != "plugins.md"
-    return [w for w in words if here and w[:1] == ["kfcore"] and w[1] != "run"]
+    return [w for w in words if here and w[:1] in (["kfcore"], ["cd"]) and "slurm" not in w]
 
 
 @pytest.fixture(autouse=True)
@@ -52,10 +53,15 @@ def test_python_examples_run(page):
 @pages_with(commands)
 def test_commands_run(page, monkeypatch):
     for words in commands(page):
-        monkeypatch.setattr(sys, "argv", words)
-        with pytest.raises(SystemExit) as stop:
-            main()
-        assert stop.value.code == 0, words
+        if words[0] == "cd":
+            monkeypatch.chdir(words[1])
+        elif words[1] == "run":  # planned only: whole runs are in test_workflow.py
+            assert "rule fit_models" in kfcore_in(".", *words[1:], "--dry-run")
+        else:
+            monkeypatch.setattr(sys, "argv", words)
+            with pytest.raises(SystemExit) as stop:
+                main()
+            assert stop.value.code == 0, words
 
 
 def test_the_estimators_table_runs_and_covers_the_library():
