@@ -160,7 +160,9 @@ def test_plain_snakemake_plans_the_checkout_with_resources_on_every_job(tmp_path
     assert "profiles/default" in done.stderr
     jobs = re.findall(r"rule (\w+):\n((?: {4}.*\n)+)", done.stdout)
     assert len(jobs) > 100
-    assert {rule for rule, text in jobs if not re.search("mem_mb=.*runtime=", text)} == {"all"}
+    assert {rule for rule, text in jobs if not ("mem_mb=" in text and "runtime=" in text)} == {
+        "all"
+    }
 
 
 def test_the_slurm_profile_keeps_the_default_settings():
