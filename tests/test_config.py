@@ -63,3 +63,14 @@ def test_the_default_is_the_papers_full_budget():
         job = made.fit_job("ea_vs_em", "n10", row)
         assert (len(job.seeds), job.budget) == (5, 20_000)
     assert len(set(made.data_job("rbf_ar", "noise1").seeds)) == 20
+
+
+def test_every_repeat_of_a_row_gets_a_draw_of_its_own(tmp_path):
+    rows = ["em", {"name": "ea", "repeats": 5}]
+    made = plan(tmp_path, cases={"a": CASE | {"redraw": True}}, optimizers=rows, repeats=2)
+    assert len(set(made.data_job("mine", "a").seeds)) == 5
+
+
+def test_lists_on_the_command_line():
+    made = Plan.from_config({"experiments": "conditioning, deconvolution", "plugin_dirs": ""})
+    assert (list(made.reports), made.config.plugin_dirs) == (["conditioning", "deconvolution"], [])

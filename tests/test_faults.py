@@ -76,26 +76,36 @@ def ages(study):
 def test_failures_become_rows_and_are_tried_again_and_names_stay_text(tmp_path):
     column = r"=1+<i>x</i> \input{x} $\no$ [a](b)"
     reasons = {
-        "raises": "repeat 0: RuntimeError: <b>lost</b> its way",
-        "gives-nan": "repeat 0: faulty gave parameters that are not finite",
+        "raises": "repeat 1 of 2: RuntimeError: <b>lost</b> its way",
+        "gives-nan": "repeat 1 of 2: faulty gave parameters that are not finite",
         "hangs": "a repeat ran past the time limit of 2 s",
         "dies": "its process was killed, perhaps for want of memory",
     }
     results = "-out `touch ran`; 'x"
-    study = project(tmp_path, ["sound", *reasons], column, results, time_limit=2, title="<u>t")
+    study = project(
+        tmp_path,
+        ["sound", *reasons],
+        column,
+        results,
+        time_limit=2,
+        title="<u>t",
+        baselines=["ar:50"],
+    )
     said = kfcore_in(tmp_path, *RUN, expect=1)
     assert "unneeded.py failed to load" in said
     summary = said.partition("error: 4 rows failed")[2]
     assert all(f"a/{row}: {reason}" in summary for row, reason in reasons.items())
     table = pd.read_csv(study / "tables/comparison.csv", index_col="optimizer")
+    assert "too few" in table.reason["ar:50"]
+    table = table.drop("ar:50")
     assert table.reason.dropna().to_dict() == reasons
     assert (table.status == "failed").to_dict() == table.loglik.isna().to_dict()
     assert np.isfinite(table.loglik["sound"])
-    with pytest.raises(kfcore.InputError, match="holds no fit: repeat 0: RuntimeError"):
+    with pytest.raises(kfcore.InputError, match="holds no fit: repeat 1 of 2: RuntimeError"):
         kfcore.load(study / "fits/a/raises/fit.h5")
 
     page = (study.parent / "index.html").read_text()
-    assert "row raises failed: repeat 0: RuntimeError: &lt;b&gt;lost" in page
+    assert "row raises failed: repeat 1 of 2: RuntimeError: &lt;b&gt;lost" in page
     assert "&lt;i&gt;x" in page
     assert not any(markup in page for markup in ("<i>x", "<b>lost", "<u>"))
     assert pd.read_csv(study / "tables/residuals.csv").output[0] == "'" + column

@@ -169,13 +169,15 @@ def test_linear_prediction_matches_yule_walker_and_burg():
     assert levinson.variances[-1] == pytest.approx(deviation**2)
     assert_close(lattice.coefficients, sm.regression.linear_model.burg(y, 4, demean=False)[0])
     assert_close(lattice.reflections[:2], estimators.linear_prediction(y, 2, "lattice").reflections)
-    assert_close(estimators.track_prediction(y, 4).mean[-1], sm.tsa.AutoReg(y, 4, "n").fit().params)
+    assert_close(
+        estimators.track_linear_prediction(y, 4).mean[-1], sm.tsa.AutoReg(y, 4, "n").fit().params
+    )
 
 
 def test_tracked_coefficients_follow_a_change():
     noise = np.random.default_rng(0).standard_normal((2, 500))
     y = np.append(lfilter([1], [1, -0.8], noise[0]), lfilter([1], [1, 0.8], noise[1]))
-    assert estimators.track_prediction(y, 1, 1e-4).mean[[499, 999], 0] == pytest.approx(
+    assert estimators.track_linear_prediction(y, 1, 1e-4).mean[[499, 999], 0] == pytest.approx(
         [0.8, -0.8], abs=0.15
     )
 

@@ -70,7 +70,7 @@ def test_results_give_the_table_they_gave(name, tmp_path):
 
 
 def test_a_repeat_of_a_workflow_fit_loads():
-    with pytest.raises(kfcore.InputError, match="choose a repeat from 0 to 1"):
+    with pytest.raises(kfcore.InputError, match="holds 2 repeats: choose"):
         kfcore.load(V1 / "fits.h5")
     fit = kfcore.load(V1 / "fits.h5", repeat=1)
     assert fit.loglik == entries(V1 / "fits.h5")["/runs/1/fit@loglik"]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.h5", help="From `kfcore fit --out`.")]
 Level = Annotated[float, typer.Option(metavar="P", help="The coverage of the intervals.")]
 Repeat = Annotated[
-    int | None, typer.Option(metavar="N", help="Which repeat of a workflow's fit.h5, from 0.")
+    int | None, typer.Option(metavar="N", help="Which repeat of a workflow's fit.h5, from 1.")
 ]
 WhichSeries = Annotated[
     int | None, typer.Option("--series", metavar="N", help="Which of several files, from 1.")
@@ -31,10 +31,8 @@ def show(
     plugins: PluginFolders = None,
 ) -> None:
     """Print a saved fit's scores, parameters and diagnostics."""
-    from kfcore.fitting.fit import load
-
     check_plot_file(plot)
-    present(load(file, plugins or (), repeat=repeat), as_json, plot)
+    present(_load(file, repeat, plugins), as_json, plot)
 
 
 @with_reader_flags
@@ -85,12 +83,16 @@ def fill(
     write_estimate(fit.filled(level, series=index), fit.series[index].names, "row")
 
 
+def _load(file: Path, repeat: int | None, plugins: list[Path] | None) -> "Fit":
+    from kfcore.fitting.fit import load
+
+    return load(file, plugins or (), repeat=None if repeat is None else repeat - 1)
+
+
 def _open(
     file: Path, series: int | None, repeat: int | None, plugins: list[Path] | None = None
 ) -> tuple["Fit", int]:
-    from kfcore.fitting.fit import load
-
-    fit = load(file, plugins or (), repeat=repeat)
+    fit = _load(file, repeat, plugins)
     count = len(fit.series)
     if (series is None and count > 1) or (series is not None and not 1 <= series <= count):
         raise InputError(f"{file} holds {count} series: choose with --series, from 1 to {count}")

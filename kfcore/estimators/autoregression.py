@@ -80,7 +80,9 @@ def linear_prediction(
     return predictor
 
 
-def track_prediction(y: ArrayLike, order: int, Q: ArrayLike = 0.0, R: float = 1.0) -> Filtered:
+def track_linear_prediction(
+    y: ArrayLike, order: int, Q: ArrayLike = 0.0, R: float = 1.0
+) -> Filtered:
     """The coefficients as a random walk of covariance Q, with nothing known at the start.
 
     R is the variance of the prediction error. A row whose lags are missing teaches nothing.

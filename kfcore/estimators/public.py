@@ -1,6 +1,6 @@
 """Every name that `kfcore.estimators` offers. A name listed here is kept in all later releases."""
 
-from kfcore.estimators.autoregression import linear_prediction, track_prediction
+from kfcore.estimators.autoregression import linear_prediction, track_linear_prediction
 from kfcore.estimators.continuous import discretize
 from kfcore.estimators.deconvolution import smoother_deconvolve, wiener_deconvolve
 from kfcore.estimators.horizon import fixed_lag_smooth, fixed_point_smooth, predict_ahead
@@ -51,7 +51,7 @@ __all__ = [
     "smoother_deconvolve",
     "steady_state",
     "steady_state_filter",
-    "track_prediction",
+    "track_linear_prediction",
     "trajectory_least_squares",
     "ukf",
     "unscented_smooth",

@@ -35,7 +35,7 @@ def _check_folder(folder: Path) -> Path:
 
 def _as_list(given: Any) -> Any:
     """Empty entries go: as a path, one would mean the working folder."""
-    items = given.split(",") if isinstance(given, str) else given
+    items = [item.strip() for item in given.split(",")] if isinstance(given, str) else given
     return [item for item in items if item != ""] if isinstance(items, list) else items
 
 

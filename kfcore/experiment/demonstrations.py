@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from kfcore.arrays import Array
 from kfcore.errors import InputError, PrecisionWarning
@@ -64,13 +64,21 @@ def conditioning(options: ConditioningOptions, rng: np.random.Generator) -> Tree
 
 
 class DeconvolutionOptions(Options):
-    b: list[float] = Field(default_factory=lambda: [0.0, 1.0, -0.6])
-    a: list[float] = Field(default_factory=lambda: [1.0, -1.6, 0.85])
+    b: list[float] = Field(default_factory=lambda: [0.0, 1.0, -0.6], min_length=1)
+    a: list[float] = Field(default_factory=lambda: [1.0, -1.6, 0.85], min_length=1)
     length: int = Field(120, ge=20)
     draws: int = Field(400, ge=2)
     spike_rate: float = Field(0.1, gt=0, le=1)
     """The share of rows with an input, which is white with unit variance but not Gaussian."""
     noise_variances: list[PositiveFloat] = Field(default_factory=lambda: [0.1, 1.0], min_length=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.a[0] == 0:
+            raise ValueError("a must not start with 0")
+        if len({f"{r:g}" for r in self.noise_variances}) < len(self.noise_variances):
+            raise ValueError("noise_variances must differ within six digits")
+        return self
 
 
 def deconvolution(options: DeconvolutionOptions, rng: np.random.Generator) -> Tree:

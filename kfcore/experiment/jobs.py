@@ -12,6 +12,7 @@ import numpy as np
 from kfcore.data.series import data_hash
 from kfcore.errors import Declined, InputError, one_line
 from kfcore.estimators.prediction import one_step
+from kfcore.experiment.demonstrations import DEMONSTRATIONS
 from kfcore.families.base import Objective
 from kfcore.families.rbf_ar import RbfAr
 from kfcore.families.tracking import online_errors
@@ -126,7 +127,8 @@ def fit_models(job: FitJob, source: Path, output: Path, plugin_dirs: Sequence[Pa
             return write_empty_row(job, output, declined=str(reason))
         except (Exception, SystemExit) as error:  # noqa: BLE001  (it becomes the row's reason)
             traceback.print_exc()
-            return write_empty_row(job, output, failed=f"repeat {repeat}: {one_line(error)}")
+            cause = f"repeat {repeat + 1} of {len(job.seeds)}: {one_line(error)}"
+            return write_empty_row(job, output, failed=cause)
     write_tree(output, "fits", {"job": job.canonical(), "runs": numbered(runs)})
 
 
@@ -155,9 +157,15 @@ def collect_results(job: CollectJob, output: Path) -> None:
         cases[case] = {
             "data": series_file(folder, case),
             "fits": {row: fit_file(folder, case, row) for row in rows},
-            "baselines": {name: {"runs": numbered(r)} for name, r in baselines.items() if r},
+            "baselines": {name: _baseline_row(runs) for name, runs in baselines.items() if runs},
         }
     write_tree(output, "results", {"job": job.canonical(), "cases": cases})
+
+
+def _baseline_row(runs: list[Tree]) -> Tree:
+    if any(np.isnan(run["errors"]).all() for run in runs):
+        return {"declined": "the training rows are too few for this baseline", "runs": {}}
+    return {"runs": numbered(runs)}
 
 
 def _baseline(name: str, data: Tree) -> list[Tree]:
@@ -174,8 +182,6 @@ def _baseline(name: str, data: Tree) -> list[Tree]:
 
 
 def demonstrate(job: ResultsJob, output: Path) -> None:
-    from kfcore.experiment.demonstrations import DEMONSTRATIONS
-
     kind, measure = DEMONSTRATIONS[job.experiment["report"]]
     found = measure(kind.model_validate(job.experiment["options"]), np.random.default_rng(job.seed))
     write_tree(output, "results", {"job": job.canonical(), "measurements": found})

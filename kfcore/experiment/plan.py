@@ -113,7 +113,9 @@ class Plan:
         for file in files:
             if not os.path.isfile(file):
                 raise InputError(f"{file}: no such file; paths are relative to the working folder")
-        draws = self._repeats(experiment, case.repeats) if case.redraw else 1
+        wanted = [row.repeats or case.repeats for row in experiment.rows_for(case_name).values()]
+        most = max(self._repeats(experiment, own) for own in [case.repeats, *wanted])
+        draws = most if case.redraw else 1
         return DataJob(
             dataset=case.data,
             options=options.model_dump(mode="json"),

@@ -193,7 +193,10 @@ def load(
             raise InputError(f"{path} holds no fit: {reason}")
         fits = [tree] if tree["kind"] == "fit" else [run["fit"] for run in listed(tree["runs"])]
         if (repeat is None and len(fits) > 1) or repeat not in (None, *range(len(fits))):
-            raise InputError(f"{path}: choose a repeat from 0 to {len(fits) - 1}")
+            raise InputError(
+                f"{path} holds {len(fits)} repeats: choose with --repeat, from 1, or in Python "
+                "with repeat=, from 0"
+            )
         fit = Fit(**fit_fields(fits[repeat or 0]))
         if not isinstance(fit.model, OdeModel):
             return fit

@@ -5,8 +5,8 @@ gram matrix of what A multiplies:
 
     A <- A + L U inv(S)        L <- L chol(I + (L' dL - U inv(S) U') / T),        U = L' dA
 
-The lower triangle of L' dL stands for the symmetric whole. The new covariance is PSD by
-construction, and a direction that S does not span keeps its weights.
+The lower triangle of L' dL stands for the symmetric whole. A step that would take more than 99.9%
+of a direction's variance is shortened, and a direction that S does not span keeps its weights.
 """
 
 from kfcore.arrays import Array, Indices

@@ -33,8 +33,8 @@ class Network(NamedTuple):
 
 
 @helper
-def set_scales(scales: Values, drift: Values, shape: Values, network: Network) -> None:
-    """Fill the scales, and `drift` with the derivatives of their logarithms for the centres."""
+def set_scales(scales: Values, scale_slopes: Values, shape: Values, network: Network) -> None:
+    """Fill the scales, and the derivatives of their logarithms for the centres."""
     outline, d = network.outline, network.outline.shape[1]
     for k in range(network.neurons):
         first = k * network.shape_size
@@ -48,10 +48,10 @@ def set_scales(scales: Values, drift: Values, shape: Values, network: Network) -
                 continue
             for j in range(d):
                 gap = outline[point, j] - shape[first + j]
-                drift[k, j] = where_less(largest, distance, gap, drift[k, j])
+                scale_slopes[k, j] = where_less(largest, distance, gap, scale_slopes[k, j])
             largest = where_less(distance, largest, largest, distance)
         for j in range(d):
-            drift[k, j] *= 2.0 / largest
+            scale_slopes[k, j] *= 2.0 / largest
         scales[k] = network.decay / largest
         if network.shape_size > d:
             scales[k] *= math.exp(shape[first + d])
@@ -59,7 +59,7 @@ def set_scales(scales: Values, drift: Values, shape: Values, network: Network) -
 
 @helper
 def activate(
-    basis: Values, slopes: Values, shape: Values, scales: Values, drift: Values, state: Array
+    basis: Values, slopes: Values, shape: Values, scales: Values, scale_slopes: Values, state: Array
 ) -> None:
     """Fill the basis functions at one state, and their derivatives for the shape parameters."""
     neurons, shape_size = slopes.shape
@@ -74,7 +74,7 @@ def activate(
         basis[k + 1] = math.exp(0.0 - scales[k] * distance)
         steepness = basis[k + 1] * scales[k]
         for j in range(d):
-            slopes[k, j] = steepness * (2.0 * slopes[k, j] - distance * drift[k, j])
+            slopes[k, j] = steepness * (2.0 * slopes[k, j] - distance * scale_slopes[k, j])
         if shape_size > d:
             slopes[k, d] = 0.0 - steepness * distance
 
@@ -102,16 +102,16 @@ def predict(
 @kernel
 def squared_errors(candidates: Values, network: Network, rows: Rows, totals: Values) -> None:
     X, m = values(candidates), network.neurons
-    scales, drift = zeros((m,), X), zeros((m, rows.states.shape[1]), X)
+    scales, scale_slopes = zeros((m,), X), zeros((m, rows.states.shape[1]), X)
     basis, slopes = zeros((m + 1,), X), zeros((m, network.shape_size), X)
     gradient = zeros((X.shape[1],), X)
     for block in range(len(X)):
         theta = X[block]
         shape = theta[len(theta) - m * network.shape_size :]
-        set_scales(scales, drift, shape, network)
+        set_scales(scales, scale_slopes, shape, network)
         total = 0.0
         for t in range(len(rows.target)):
-            activate(basis, slopes, shape, scales, drift, at(rows.states, t))
+            activate(basis, slopes, shape, scales, scale_slopes, at(rows.states, t))
             regressors = at(rows.regressors, t)
             error = rows.target[t] - predict(gradient, theta, basis, slopes, regressors)
             total += error * error
@@ -124,11 +124,11 @@ def basis_functions(
 ) -> None:
     """Time is the last axis of `basis` and `slopes`."""
     m, shape_size = network.neurons, network.shape_size
-    drift = zeros((m, states.shape[1]), shape)
+    scale_slopes = zeros((m, states.shape[1]), shape)
     heights, tilts = zeros((m + 1,), shape), zeros((m, shape_size), shape)
-    set_scales(scales, drift, shape, network)
+    set_scales(scales, scale_slopes, shape, network)
     for t in range(len(states)):
-        activate(heights, tilts, shape, scales, drift, at(states, t))
+        activate(heights, tilts, shape, scales, scale_slopes, at(states, t))
         basis[0, t] = 1.0
         for k in range(m):
             basis[k + 1, t] = heights[k + 1]

@@ -68,10 +68,10 @@ def _step_back(N: Array, score: Array, G: Array, pulled: Array, r: Array) -> Non
 def _linearize(
     G: Array, theta: Array, network: Network, rows: Rows, t: int, work: tuple[Array, ...]
 ) -> float:
-    scales, drift, basis, slopes = work
+    scales, scale_slopes, basis, slopes = work
     shape = theta[len(theta) - slopes.size :]
-    set_scales(scales, drift, shape, network)
-    activate(basis, slopes, shape, scales, drift, rows.states[t])
+    set_scales(scales, scale_slopes, shape, network)
+    activate(basis, slopes, shape, scales, scale_slopes, rows.states[t])
     return float(rows.target[t] - predict(G, theta, basis, slopes, rows.regressors[t]))
 
 
