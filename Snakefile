@@ -11,6 +11,8 @@ warnings.formatwarning = lambda message, *details, **more: f"warning: {message}\
 try:
     PLAN = Plan.from_config(config)
     UPKEEP = Upkeep(PLAN)
+    if workflow.is_main_process and not workflow.output_settings.dryrun:
+        UPKEEP.refuse_if_busy()
     UNUSABLE = UPKEEP.unusable() if workflow.is_main_process else []
 except (InputError, OSError) as error:
     print(f"error: {error}", file=sys.stderr)

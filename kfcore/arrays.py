@@ -82,3 +82,14 @@ def mark_unknown(cov: Array, unknown: Mask) -> None:
     """An unknown quantity has an infinite variance and no covariances."""
     marks = np.where(np.eye(cov.shape[-1]), np.inf, np.nan)
     np.copyto(cov, marks, where=unknown[..., :, None] | unknown[..., None, :])
+
+
+def at_time(stack: Array, t: int) -> Array:
+    """Entry t of a stack over time, whose last entry holds from there on."""
+    return np.asarray(stack[min(t, len(stack) - 1)])
+
+
+def joseph_form(P: Array, gain: Array, H: Array, R: Array) -> Array:
+    """(I - K H) P (I - K H)' + K R K': a sum of PSD terms, which holds for any gain K."""
+    kept = np.eye(P.shape[-1]) - gain @ H
+    return np.asarray(kept @ P @ transposed(kept) + gain @ R @ transposed(gain))

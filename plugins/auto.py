@@ -54,7 +54,7 @@ class Auto(kfcore.Optimizer):
 def race_by_descent(
     problem: kfcore.Problem, count: int, first: bool, tolerance: float, rng: np.random.Generator
 ) -> Result:
-    """BFGS on the likelihood, whose gradient is cheap, with the field halved at intervals."""
+    """BFGS on the likelihood, whose gradient is cheap, with the field cut at intervals."""
     informed, spread = np.split(problem.starts(INFORMED + SCREENED * count, rng), [INFORMED])
     X = informed[: count if first else 0]
     if len(X) < count:

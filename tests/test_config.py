@@ -74,3 +74,8 @@ def test_every_repeat_of_a_row_gets_a_draw_of_its_own(tmp_path):
 def test_lists_on_the_command_line():
     made = Plan.from_config({"experiments": "conditioning, deconvolution", "plugin_dirs": ""})
     assert (list(made.reports), made.config.plugin_dirs) == (["conditioning", "deconvolution"], [])
+
+
+def test_a_name_may_be_a_number(tmp_path):
+    made = plan(tmp_path, cases={2020: CASE}, optimizers=[{"name": "ea", "cases": [2020]}])
+    assert made.fit_job("mine", "2020", "ea").optimizer == "ea"

@@ -1,13 +1,19 @@
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
+from test_stored import V1
 
 from kfcore.report import significance, style, tables
 from kfcore.report.ea_vs_em.claims import lowest_error
 from kfcore.report.optimizers.contest import Contest, mean_with_interval
 from kfcore.report.parts import Table, Verdict
 from kfcore.report.rbf_ar.claims import ekf_needs_R
+from kfcore.report.render import render_experiment
 from kfcore.report.results import Case, Results, Row, Run
+from kfcore.store.hdf5 import read_tree, write_tree
 
 
 def results_with(*cases):
@@ -96,3 +102,16 @@ def test_a_contest_ranks_and_times_by_the_traces():
     assert contest.cost_to_solve("evaluations", 0.1).tolist() == [[10, 100, np.inf]] * 2
     assert contest.ranks("gap").tolist() == [[2, 1, 3], [1.5, 1.5, 3]]
     assert mean_with_interval(contest.ranks("gap"))[:, 0].tolist() == [1.75, 1.5, 2]
+
+
+@pytest.mark.parametrize("report", ["general", "ea_vs_em", "rbf_ar", "optimizers", "predator_prey"])
+def test_every_report_lists_failed_rows_even_if_all_fail(report, tmp_path):
+    tree = read_tree(V1 / "results.h5", "results")
+    job = json.loads(tree["job"])
+    job["experiment"]["report"] = report
+    for case in tree["cases"].values():
+        case["fits"] = {"mine": {"failed": "it broke", "runs": {}}}
+    write_tree(tmp_path / "results.h5", "results", tree | {"job": json.dumps(job)})
+    render_experiment(tmp_path / "results.h5")
+    table = pd.read_csv(tmp_path / "tables/comparison.csv").query("optimizer == 'mine'")
+    assert table[["status", "reason"]].to_numpy().tolist() == [["failed", "it broke"]] * 2

@@ -139,3 +139,33 @@ def test_settled_covariances_match_the_full_recursion(n, radius, noise):
         for name, expected in plain.items():
             scale = np.nanmax(np.abs(expected))
             np.testing.assert_allclose(fast[name], expected, atol=1e-10 * max(scale, 1), rtol=0)
+
+
+def test_a_long_season_fitted_together_has_its_true_likelihood():
+    rng = np.random.default_rng(0)
+    y = np.tile(rng.standard_normal(79), 4) + rng.standard_normal(316).cumsum() / 9
+    fits = kfcore.fit_each((y + rng.standard_normal(316))[:, None], "structural:79")
+    assert fits[0].provenance["optimizer"] == "fit-each"
+    assert fits.loglik[0] == pytest.approx(fits[0].loglik, abs=1e-6)
+
+
+@pytest.mark.parametrize("setting", [{"budget": 0}, {"objective": "mze"}, {"holdout": -1}])
+def test_fit_each_refuses_a_bad_setting(setting):
+    with pytest.raises(kfcore.InputError, match=next(iter(setting))):
+        kfcore.fit_each(walks(2), "local-level", **setting)
+
+
+def test_an_interrupt_keeps_the_columns_that_had_finished():
+    counts = []
+    whole = kfcore.fit_each(walks(20), "local-trend", progress=lambda n, _: counts.append(n))
+
+    def interrupt(evaluations, loss):
+        if evaluations == counts[-2]:
+            raise KeyboardInterrupt
+
+    with pytest.warns(kfcore.FitWarning, match="not fitted: interrupted"):
+        fits = kfcore.fit_each(walks(20), "local-trend", progress=interrupt)
+    kept = np.isfinite(fits.loglik)
+    assert fits.interrupted
+    assert 0 < kept.sum() < 20
+    np.testing.assert_array_equal(fits.loglik[kept], whole.loglik[kept])

@@ -201,3 +201,10 @@ def test_tracked_coefficients_follow_a_change():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises(kfcore.InputError, match=message):
         call()
+
+
+def test_a_wrong_jacobian_ends_the_iteration_at_once():
+    with pytest.warns(UserWarning, match="no step lowers the error"):
+        estimators.iterated_least_squares(
+            h=lambda x: np.repeat(x, 2), z=[1.0, 2.0], x0=[0.0], jacobian=lambda x: -np.ones((2, 1))
+        )

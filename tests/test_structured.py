@@ -272,3 +272,10 @@ def test_em_ignores_the_offset_of_an_input():
     u = np.random.default_rng(0).standard_normal(100)
     celsius, kelvin = (kfcore.fit(NILE + 50 * u, "local-level", "em", u=u + c) for c in (0, 273.15))
     assert kelvin.params == pytest.approx(celsius.params, rel=1e-4)
+
+
+def test_a_season_missing_from_every_series_is_reported():
+    y = np.random.default_rng(0).standard_normal(60)
+    y[0::4] = y[1::4] = np.nan
+    with pytest.warns(kfcore.FitWarning, match="never pin down"):
+        kfcore.Problem([kfcore.Series(y), kfcore.Series(2 * y)], "structural:4")

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import kfcore
+from kfcore.data.series import check_input_times
 from kfcore.data.time_axis import format_times, future_times, spacing_note
 
 
@@ -66,3 +68,15 @@ def test_spacing_notes_name_the_place():
     assert "not evenly spaced (5 follows 3)" in spacing_note(np.array([1, 2, 3, 5]))
     assert "do not ascend (2 follows 3)" in spacing_note(np.array([1, 3, 2]))
     assert "missing" in spacing_note(dates("2020-01-01 NaT"))
+
+
+def test_stale_inputs_are_refused_however_large_the_times():
+    past = 1.7e9 + 60 * np.arange(30)
+    check_input_times(past[-1] + [60, 120], past, 2)
+    with pytest.raises(kfcore.InputError, match="the inputs have a row for"):
+        check_input_times(past[-2:], past, 2)
+
+
+def test_durations_are_not_taken_for_dates():
+    with pytest.raises(kfcore.InputError, match="durations"):
+        kfcore.Series(np.arange(3.0), time=np.arange(3).astype("timedelta64[s]"))

@@ -9,17 +9,23 @@ from typing import Any
 from kfcore.cli.printing import json_text
 from kfcore.data.series import Series
 from kfcore.errors import InputError
-from kfcore.fitting.many import fit_each
+from kfcore.fitting.many import Fits, fit_each
 from kfcore.report.tables import inert
 
 
 def fit_columns(
     table: Series, model: str, settings: dict[str, Any], folder: Path | None, as_json: bool
-) -> None:
-    """Print one CSV row, or one whole summary, for each column."""
+) -> bool:
+    """Returns whether Ctrl-C cut the work short."""
     fits = fit_each(table, model, **settings)
+    _present(fits, bool(settings["holdout"]), folder, as_json)
+    return fits.interrupted
+
+
+def _present(fits: Fits, held_out: bool, folder: Path | None, as_json: bool) -> None:
+    """Print one CSV row, or one whole summary, for each column."""
     fitted = [index for index, name in enumerate(fits.names) if name not in fits.errors]
-    if not fitted:
+    if not fitted and not fits.interrupted:
         raise InputError(fits.errors[fits.names[0]])
     for index in fitted if folder else ():
         assert folder is not None
@@ -37,7 +43,7 @@ def fit_columns(
         )
         return
     names = list(dict.fromkeys(name for params in fits.params for name in params))
-    tested = ["test_mse"] * bool(settings["holdout"])
+    tested = ["test_mse"] * held_out
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["column", "status", "loglik", *tested, *map(inert, names), "error"])
     for index, column in enumerate(fits.names):

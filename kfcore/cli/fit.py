@@ -74,7 +74,8 @@ def fit(
         if each:
             from kfcore.cli.each import fit_columns
 
-            fit_columns(series[0], model, settings | {"progress": progress}, out, as_json)
+            if fit_columns(series[0], model, settings | {"progress": progress}, out, as_json):
+                sys.exit(INTERRUPTED)
             return
         result = run.fit(series, model, progress=progress, **settings)
     try:

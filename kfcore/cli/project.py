@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +36,8 @@ def run(context: typer.Context) -> None:
     """Run the bundled workflow in the current folder, for example with --cores 2."""
     from kfcore.caches import is_writable, user_caches
 
+    if shutil.disk_usage(".").free < 2**20:  # Snakemake would fail on its own log, at length
+        raise InputError("the disk of the working folder is full")
     # Snakemake stops if it cannot write to the user's cache.
     if cache := next((c for c in user_caches() if is_writable(c / "snakemake")), None):
         os.environ["XDG_CACHE_HOME"] = str(cache)

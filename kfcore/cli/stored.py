@@ -52,7 +52,6 @@ def forecast(
     from kfcore.cli.printing import write_estimate
     from kfcore.data.reader import read_inputs
     from kfcore.data.series import check_input_times
-    from kfcore.data.time_axis import future_times
 
     fit, index = _open(file, series, repeat, plugins)
     names, u = fit.series[index].input_names, None
@@ -69,7 +68,7 @@ def forecast(
             raise InputError(
                 f"{inputs} has {len(u)} rows, and --steps {steps} needs one for each step"
             )
-        check_input_times(times, future_times(fit.series[index].time, steps))
+        check_input_times(times, fit.series[index].time, steps)
     write_estimate(fit.forecast(steps, u, level, series=index), fit.series[index].names, "step")
 
 

@@ -92,6 +92,8 @@ def _names(given: Sequence[str] | None, count: int, symbol: str) -> tuple[str, .
 
 def _times(given: ArrayLike) -> NDArray[Any]:
     time = np.array(given)
+    if time.dtype.kind == "m":
+        raise InputError("time holds durations; give them as numbers, such as seconds")
     try:
         return time if time.dtype.kind in "iufM" else time.astype("datetime64")
     except (TypeError, ValueError):
@@ -156,13 +158,16 @@ def _folded(names: Sequence[str]) -> list[str]:
     return [name.strip().casefold() for name in names]
 
 
-def check_input_times(given: NDArray[Any] | None, expected: NDArray[Any] | None) -> None:
+def check_input_times(given: NDArray[Any] | None, past: NDArray[Any] | None, steps: int) -> None:
     """Dated inputs of a forecast must be those of its rows."""
-    if given is None or expected is None or len(given) != len(expected):
+    expected = None if given is None else future_times(past, steps)
+    if given is None or past is None or expected is None or len(given) != len(expected):
         return
     if (given.dtype.kind == "M") != (expected.dtype.kind == "M"):
         return
-    wrong = given != expected if given.dtype.kind == "M" else ~np.isclose(given, expected, 1e-6, 0)
+    wrong = given != expected
+    if given.dtype.kind != "M":
+        wrong = np.abs(given - expected) > 0.01 * abs(expected[0] - past[-1])
     # Holidays are left out of business days, so only a first row that is too early is an error.
     if wrong.any():
         own, due = (format_times(times)[wrong.argmax()] for times in (given, expected))
@@ -182,7 +187,7 @@ def continued(series: Series, steps: int, u: Any) -> tuple[Series, NDArray[Any] 
     times = future_times(series.time, steps)
     if is_pandas(u):
         u, labels, given_times = from_pandas(u, "u")
-        check_input_times(given_times, times)
+        check_input_times(given_times, series.time, steps)
         if labels and names != _names(None, len(names), "u"):
             folded = _folded(labels)
             for name, key in zip(names, _folded(names), strict=True):

@@ -55,7 +55,7 @@ def format_times(time: Times) -> list[str]:
 
 def spacing_note(time: Times | None) -> str | None:
     """A sentence on where times fail to ascend evenly, or None if they do."""
-    if time is None or len(time) < 2 or time.dtype.kind not in "Mmiuf":
+    if time is None or len(time) < 2 or time.dtype.kind not in "Miuf":
         return None
     if not np.isfinite(time).all():
         return "some times are missing; rows are taken as evenly spaced, in the order given"
@@ -101,7 +101,7 @@ def coarsest(time: Times) -> Times:
 
 def find_spacing(time: Times, local_clock: bool = True) -> Spacing | None:
     """The grid of these times. On a local clock, a daylight-saving change is one step."""
-    if len(time) < 2 or time.dtype.kind not in "Mmiuf" or not np.isfinite(time).all():
+    if len(time) < 2 or time.dtype.kind not in "Miuf" or not np.isfinite(time).all():
         return None
     if time.dtype.kind == "f":
         return _float_spacing(time.astype(np.float64))

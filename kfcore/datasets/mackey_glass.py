@@ -14,6 +14,8 @@ A, B, C = 0.2, 0.1, 10
 HISTORY = 1.2
 TRANSIENT = 200
 
+_STEPS_PER_UNIT = 10
+
 
 class MackeyGlass(Dataset):
     """Samples at unit spacing, after a transient, with white noise added."""
@@ -32,15 +34,15 @@ class MackeyGlass(Dataset):
 
 
 @cache
-def integrate(length: int, delay: int, steps_per_unit: int = 10) -> Array:
+def integrate(length: int, delay: int) -> Array:
     """y(0), ..., y(length - 1) by RK4, with cubic Hermite interpolation of the delayed value."""
-    h, lag = 1 / steps_per_unit, delay * steps_per_unit
+    h, lag = 1 / _STEPS_PER_UNIT, delay * _STEPS_PER_UNIT
 
     def rate(now: float, past: float) -> float:
         return A * past / (1 + past**C) - B * now
 
     y, slopes = [HISTORY], list[float]()
-    for step in range((length - 1) * steps_per_unit):
+    for step in range((length - 1) * _STEPS_PER_UNIT):
         then = step - lag
         start = y[then] if then >= 0 else HISTORY
         slopes.append(rate(y[-1], start))
@@ -52,4 +54,4 @@ def integrate(length: int, delay: int, steps_per_unit: int = 10) -> Array:
         k3 = rate(y[-1] + h * k2 / 2, middle)
         k4 = rate(y[-1] + h * k3, end)
         y.append(y[-1] + h * (slopes[-1] + 2 * k2 + 2 * k3 + k4) / 6)
-    return np.array(y[::steps_per_unit])
+    return np.array(y[::_STEPS_PER_UNIT])

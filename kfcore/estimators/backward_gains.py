@@ -2,25 +2,28 @@
 
 import numpy as np
 
-from kfcore.arrays import Array, Mask, covariance_factor, generalized_inverse, transposed
+from kfcore.arrays import (
+    Array,
+    Mask,
+    at_time,
+    covariance_factor,
+    generalized_inverse,
+    joseph_form,
+    transposed,
+)
 from kfcore.kernels.kalman import System
 
 _COLLAPSE = 1e-6
 
 
-def _at(part: Array, t: int) -> Array:
-    return np.asarray(part[min(t, len(part) - 1)])
-
-
 def gains_from_covariances(F: Array, Q: Array, P: Array) -> tuple[Array, Array]:
-    """(J, rest). The rest is written as a sum of PSD terms, which holds for any gain J."""
+    """The gain J, and the covariance that is left over."""
     cross = P @ transposed(F)
     predicted = F @ cross + Q
     inverse = generalized_inverse(predicted)
     J = cross @ inverse
     J += (cross - J @ predicted) @ inverse  # refined once
-    kept = np.eye(P.shape[-1]) - J @ F
-    return J, kept @ P @ transposed(kept) + J @ Q @ transposed(J)
+    return J, joseph_form(P, J, F, Q)
 
 
 def vague_rows(predicted: Array, filtered: Array) -> Mask:
@@ -61,7 +64,7 @@ def gains_from_factors(system: System, P: Array, seen: Mask, first: int = 0) -> 
     n, L = len(P), _factor(P)
     gains, rests = np.empty((2, len(seen), n, n))
     for i, outputs in enumerate(seen):
-        A, C, Q, R = (_at(part, first + i) for part in system[:4])
+        A, C, Q, R = (at_time(part, first + i) for part in system[:4])
         if outputs.any():
             r = _factor(R[np.ix_(outputs, outputs)])
             measured = np.hstack([C[outputs, :n] @ L, r])

@@ -10,12 +10,12 @@ from kfcore.estimators.checking import Form, check_form, covariance
 from kfcore.estimators.stationary import stationary_covariance, stationary_mean
 from kfcore.kernels.kalman import System
 
-_AXES = {"F": "nn", "H": "mn", "Q": "nn", "R": "mm", "B": "nk", "D": "mk", "c": "n", "d": "m"}
+MODEL_AXES = {"F": "nn", "H": "mn", "Q": "nn", "R": "mm", "B": "nk", "D": "mk", "c": "n", "d": "m"}
 DRIVEN_BY_DIFFUSE = (
     "F lets a diffuse state drive one that is not, which then has no stationary start: "
     "make it diffuse too"
 )
-_AXIS_NAMES = {"n": "states", "m": "outputs", "k": "inputs"}
+AXIS_NAMES = {"n": "states", "m": "outputs", "k": "inputs"}
 
 
 class LinearGaussian:
@@ -87,12 +87,12 @@ class LinearGaussian:
 
     def _over_time(self, name: str) -> Array:
         matrix: Array = getattr(self, name)
-        return matrix if matrix.ndim > len(_AXES[name]) else matrix[None]
+        return matrix if matrix.ndim > len(MODEL_AXES[name]) else matrix[None]
 
 
 def model_arrays(model: LinearGaussian) -> dict[str, Array]:
     """The constructor's arguments, but for the form."""
-    return {name: getattr(model, name) for name in (*_AXES, "x0", "P0", "diffuse")}
+    return {name: getattr(model, name) for name in (*MODEL_AXES, "x0", "P0", "diffuse")}
 
 
 def as_system(model: LinearGaussian, series: Series) -> System:
@@ -136,7 +136,7 @@ def _checked(
     if array.ndim < len(axes) and (array.size == 1 or name == "H"):
         array = array.reshape((1,) * (len(axes) - array.ndim) + shape)
     labels = "T" + axes if may_vary and array.ndim > len(axes) else axes
-    wanted = ", ".join(f"{sizes.get(axis, '')} {_AXIS_NAMES[axis]}".strip() for axis in axes)
+    wanted = ", ".join(f"{sizes.get(axis, '')} {AXIS_NAMES[axis]}".strip() for axis in axes)
     if array.ndim != len(labels) or any(
         sizes.setdefault(axis, extent) != extent or (extent == 0 and axis != "k")
         for axis, extent in zip(labels, array.shape, strict=True)

@@ -34,7 +34,7 @@ def check_precision(system: System, steps: Steps, form: Form, first_row: int = 0
     """
     if form not in ("standard", "joseph"):
         return
-    n, rows = len(system.x0), len(steps.mean)
+    n = len(system.x0)
     predicted = np.diagonal(steps.cov, axis1=1, axis2=2) + np.einsum(
         "tij,tij->tj", steps.gain, steps.gain
     )
@@ -49,7 +49,7 @@ def check_precision(system: System, steps: Steps, form: Form, first_row: int = 0
     following = np.abs(np.einsum("ij,jk,ik->i", H[-1], system.P0, H[-1])) + R
     errors[-1] = max(errors[-1], np.max(rounding[-1][R > 0] / following[R > 0], initial=0))
     if errors.max() > _TOLERATED:
-        row = first_row + min(rows, int((errors > _TOLERATED).argmax()) + 1)
+        row = first_row + int((errors > _TOLERATED).argmax()) + 1
         warnings.warn(
             f"the {form} filter has lost precision: from row {row}, rounding may change its "
             f'covariances by {min(errors.max(), 1):.0e} of their size. Use form="sqrt", or '

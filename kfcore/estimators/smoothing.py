@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from kfcore.arrays import Array, Mask, generalized_inverse
+from kfcore.arrays import Array, Mask, at_time, generalized_inverse, joseph_form
 from kfcore.errors import PrecisionWarning
 from kfcore.estimators.backward_gains import gains_from_covariances, gains_from_factors, vague_rows
 from kfcore.estimators.results import Smoothed
@@ -19,9 +19,7 @@ class BackwardSteps:
         self._very_vague = False
 
     def _at(self, t: int) -> tuple[Array, Array, Array]:
-        block, Q = (
-            part[min(t, len(part) - 1)] for part in (self._system.transition, self._system.Q)
-        )
+        block, Q = (at_time(part, t) for part in (self._system.transition, self._system.Q))
         return block, block[:, : len(Q)], Q
 
     def _redo(self, t: int, J: Array, rest: Array) -> None:
@@ -88,6 +86,5 @@ class BackwardSteps:
             J[diffuse] = np.linalg.solve(
                 driven, J[diffuse] - F[np.ix_(diffuse, ~diffuse)] @ J[~diffuse]
             )
-            kept = np.eye(len(F)) - J @ F
-            self._redo(t, J, kept @ P @ kept.T + J @ Q @ J.T)
+            self._redo(t, J, joseph_form(P, J, F, Q))
         return unknown

@@ -189,6 +189,10 @@ def iterated_least_squares(
             length == 0 and (promised <= 1e-8 * before or _is_rounding(step, x))
         ):
             break
+        if length == 0:
+            message = "no convergence: no step lowers the error; check the Jacobian"
+            warnings.warn(message, FitWarning, stacklevel=2)
+            break
     else:
         warnings.warn(f"no convergence in {max_iterations} iterations", FitWarning, stacklevel=2)
     last = least_squares(H, errors) if R is None else blue(H, errors, R)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, joseph_form
 from kfcore.data.series import Series
 from kfcore.errors import InputError
 from kfcore.estimators.autoregression import levinson
@@ -48,8 +48,7 @@ def steady_state(model: LinearGaussian) -> SteadyState:
             "the filter has no stable steady state: every unstable mode must reach the outputs, "
             f"and every mode on the unit circle must be driven by noise ({error})"
         ) from None
-    kept = np.eye(len(F)) - K @ H
-    return SteadyState(K, kept @ P @ kept.T + K @ R @ K.T, P, S)
+    return SteadyState(K, joseph_form(P, K, H, R), P, S)
 
 
 def steady_state_filter(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, at_time
 from kfcore.data.series import Series, as_series, regressors
 from kfcore.errors import InputError
 from kfcore.estimators.checking import Form, check_forgetting, check_form, vector
@@ -87,7 +87,7 @@ class StreamingFilter:
         return np.ones(1) if u is None else np.append(vector(u, "u", self._model.inputs), 1)
 
     def _matrices(self) -> list[Array]:
-        return [part[min(self._row, len(part) - 1)][None] for part in self._system[:4]]
+        return [at_time(part, self._row)[None] for part in self._system[:4]]
 
     def _step(self, y: Array, known: Array, advance: bool) -> None:
         """One row of the batch filter, with either its update or its time step made void."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfcore.arrays import Array
+from kfcore.arrays import Array, at_time
 from kfcore.data.series import Series, as_series, regressors
 from kfcore.errors import InputError
 from kfcore.estimators.model import LinearGaussian, as_system
@@ -39,7 +39,7 @@ def trajectory_least_squares(
     if (proper := ~model.diffuse).any():
         add(0, np.eye(n)[proper], model.x0[proper], model.P0[np.ix_(proper, proper)], "P0")
     for t in range(rows):
-        A, C, Q, R = (part[min(t, len(part) - 1)] for part in system[:4])
+        A, C, Q, R = (at_time(part, t) for part in system[:4])
         if not np.isnan(series.y[t]).all():
             add(t, C[:, :n], series.y[t] - C[:, n:] @ known[t], R, "R")
         if t + 1 < rows:

@@ -39,7 +39,13 @@ def _as_list(given: Any) -> Any:
     return [item for item in items if item != ""] if isinstance(items, list) else items
 
 
-Name = Annotated[str, AfterValidator(check_name)]
+def _as_text(given: Any) -> Any:
+    """YAML and Snakemake read a name such as 2020 as a number."""
+    return str(given) if type(given) is int else given
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Name = Annotated[Text, AfterValidator(check_name)]
 Count = Annotated[int, Field(ge=1)]
 Repeats = Annotated[int, Field(ge=1, le=100_000)]
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
@@ -49,7 +55,7 @@ class Config(Options):
     experiments: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
     seed: int = Field(ge=0)
     quick: bool
-    results_dir: Annotated[Path, AfterValidator(_check_folder)]
+    results_dir: Annotated[Path, BeforeValidator(_as_text), AfterValidator(_check_folder)]
     plugin_dirs: Annotated[list[Path], BeforeValidator(_as_list)]
 
 
@@ -69,8 +75,8 @@ class Row(Options):
     name: Name
     optimizer: str
     options: dict[str, Any] = Field(default_factory=dict)
-    case_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    cases: list[str] | None = None
+    case_options: dict[Text, dict[str, Any]] = Field(default_factory=dict)
+    cases: list[Text] | None = None
     model: str | dict[str, Any] | None = None
     model_options: dict[str, Any] = Field(default_factory=dict)
     budget: Count | None = None

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from kfcore.experiment.jobs import Job
 from kfcore.experiment.plan import Plan
@@ -38,15 +38,24 @@ class Upkeep:
             files.append(file.as_posix())
         return files
 
+    def refuse_if_busy(self) -> None:
+        """Planning would trip over the files that another run is replacing."""
+        if self._folder.is_dir():
+            self._locked().release()
+
     def begin(self) -> None:
-        """Take a lock that, unlike Snakemake's own, ends with its process however that ends."""
-        self._lock = FileLock(self._folder / ".lock", blocking=False)
+        self._lock = self._locked()
+        remove_leftovers(self._folder)
+
+    def _locked(self) -> BaseFileLock:
+        """A lock that, unlike Snakemake's own, ends with its process however that ends."""
+        lock = FileLock(self._folder / ".lock", blocking=False)
         try:
-            self._lock.acquire()
+            lock.acquire()
         except Timeout:
             print(f"error: another run is writing to {self._folder}", file=sys.stderr)
             sys.exit(2)
-        remove_leftovers(self._folder)
+        return lock
 
     def report_failures(self) -> bool:
         """Say which rows failed and why, if any did."""

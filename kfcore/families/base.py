@@ -17,6 +17,8 @@ Objective = Literal["loglik", "mse"]
 
 MAX_STATES = 200
 MAX_COLUMNS = 200
+LARGEST = 1e100
+"""Up to this size, and down to its inverse, squares and their sums stay finite."""
 
 
 class Scores(NamedTuple):
@@ -139,7 +141,7 @@ def check_fittable(panel: Panel) -> None:
             raise InputError(f"column {name!r} has too few values to fit: {len(seen)}")
         if seen.min() == seen.max():
             raise InputError(f"column {name!r} is constant ({seen[0]:g}): there is nothing to fit")
-        if not (np.abs(seen).max() < 1e100 and np.ptp(seen) > 1e-100):
+        if not (np.abs(seen).max() < LARGEST and np.ptp(seen) > 1 / LARGEST):
             raise InputError(f"column {name!r} is too large or small to square safely; rescale it")
 
 

@@ -19,6 +19,7 @@ from kfcore.families.base import (
     require_distinct_inputs,
     require_values,
 )
+from kfcore.families.criteria import concentrated_loglik
 from kfcore.families.ridge import Columns, ridge
 from kfcore.families.span import Span
 from kfcore.kernels.packing import allocate, pack, unpack
@@ -110,8 +111,7 @@ class RbfArParameterization(Parameterization):
     def scores_from(self, squares: Array) -> Scores:
         count = len(self.rows.target)
         mse = squares / count * self.scale**2
-        with np.errstate(divide="ignore"):
-            return Scores(mse, -0.5 * count * (np.log(2 * math.pi * mse) + 1))
+        return Scores(mse, concentrated_loglik(mse, count))
 
     def model(self, x: Array) -> RbfArModel:
         variance = float(self.scores(x[None]).mse[0])

@@ -1,6 +1,5 @@
 """A fitted model: its scores, how it was found, and what it predicts."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -27,6 +26,7 @@ from kfcore.estimators.ode_model import OdeModel
 from kfcore.estimators.prediction import Model, as_linear, one_step
 from kfcore.estimators.rbf_model import RbfArModel
 from kfcore.families.base import Family
+from kfcore.families.criteria import aic, bic
 from kfcore.families.tracking import Tracker
 from kfcore.fitting.checks import holdout_errors, residual_tests
 from kfcore.fitting.ledger import Trace
@@ -75,11 +75,11 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.degrees_of_freedom - 2 * self.loglik
+        return aic(self.loglik, self.degrees_of_freedom)
 
     @property
     def bic(self) -> float:
-        return math.log(self.observations) * self.degrees_of_freedom - 2 * self.loglik
+        return bic(self.loglik, self.degrees_of_freedom, self.observations)
 
     @property
     def standard_errors(self) -> dict[str, float]:

@@ -1,9 +1,10 @@
 """Fits each column of a table on its own."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
@@ -11,16 +12,17 @@ import numpy as np
 from kfcore.arrays import Array
 from kfcore.data.series import Series, as_series
 from kfcore.errors import FitWarning, InputError
-from kfcore.families.base import Family
+from kfcore.estimators.checking import Form
+from kfcore.families.base import LARGEST, Family, Objective
 from kfcore.families.structured.components import Components
 from kfcore.families.structured.differenced import Differenced
 from kfcore.fitting.descent import Descent
 from kfcore.fitting.fit import Fit
-from kfcore.fitting.ledger import Ledger
+from kfcore.fitting.ledger import Ledger, Progress
 from kfcore.fitting.optimizer import Optimizer, Status
 from kfcore.fitting.problem import Problem
-from kfcore.fitting.registry import FamilyLike, default_registry, registry_for
-from kfcore.fitting.run import fit
+from kfcore.fitting.registry import FamilyLike, OptimizerLike, default_registry, registry_for
+from kfcore.fitting.run import check_holdout, fit_panel
 from kfcore.fitting.solving import Request, solve
 from kfcore.kernels.bfgs import CONVERGED
 from kfcore.options import Options
@@ -38,6 +40,7 @@ class Fits(Sequence[Fit]):
         self.params: list[dict[str, float]] = [{} for _ in names]
         self.errors: dict[str, str] = {}
         """Why, for each column that could not be fitted."""
+        self.interrupted = False
         self._fits: dict[int, Fit | Callable[[], Fit]] = {}
 
     def __len__(self) -> int:
@@ -63,26 +66,36 @@ class Fits(Sequence[Fit]):
         return found
 
 
-def fit_each(y: Any, family: FamilyLike, *, u: Any = None, **settings: Any) -> Fits:
+def fit_each(
+    y: Any,
+    family: FamilyLike,
+    *,
+    u: Any = None,
+    optimizer: OptimizerLike = "auto",
+    objective: Objective = "loglik",
+    budget: int | None = None,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    holdout: int = 0,
+    form: Form | None = None,
+    model_options: Mapping[str, Any] | None = None,
+    plugin_dirs: Sequence[str | Path] = (),
+    progress: Progress | None = None,
+) -> Fits:
     """Fit every column of y, (T, columns), as `kfcore.fit` would with these settings.
 
     A column that cannot be fitted is listed in `errors`, and does not stop the others. Ctrl-C
     keeps the columns fitted so far.
     """
-    table = as_series(y, u)
-    registry = registry_for(settings.get("plugin_dirs", ()))
-    family = registry.family(family, settings.pop("model_options", None))
-    registry.configured(settings.get("optimizer", "auto"), settings.get("options") or {})
+    table, registry = as_series(y, u), registry_for(plugin_dirs)
+    family = registry.family(family, {**(model_options or {}), **({"form": form} if form else {})})
+    method, settings = registry.configured(optimizer, options or {})
+    request = Request(method, settings, objective, budget, seed, registry, progress)
+    check_holdout(holdout, len(table))
     fits = Fits(table.names)
-    usual = {"optimizer": "auto", "objective": "loglik"}
-    if all(
-        value == usual.get(name) or not value
-        for name, value in settings.items()
-        if name != "progress"
-    ):
-        _fit_together(table, family, fits)
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        _fit_the_rest(table, family, fits, settings)
+    if (optimizer, objective) == ("auto", "loglik") and not (budget or seed or options or holdout):
+        _fit_together(table, family, fits, progress)
+    _fit_the_rest(table, family, fits, request, holdout)
     doubtful = [
         n
         for n, s in zip(fits.names, fits.status, strict=True)
@@ -101,15 +114,18 @@ def _column(table: Series, index: int) -> Series:
     return Series(table.y[:, index], table.u, table.time, [table.names[index]], table.input_names)
 
 
-def _fit_the_rest(table: Series, family: Family, fits: Fits, settings: dict[str, Any]) -> None:
-    interrupted = False
+def _fit_the_rest(
+    table: Series, family: Family, fits: Fits, request: Request, holdout: int
+) -> None:
     for index in (index for index in range(len(fits)) if index not in fits._fits):
         try:
-            if interrupted:
+            if fits.interrupted:
                 raise InputError("not fitted: interrupted")
-            found = fits._fits[index] = fit(_column(table, index), family, **settings)
+            found = fits._fits[index] = fit_panel(
+                (_column(table, index),), family, request, holdout
+            )
         except (InputError, KeyboardInterrupt) as fault:
-            interrupted |= isinstance(fault, KeyboardInterrupt)
+            fits.interrupted |= isinstance(fault, KeyboardInterrupt)
             fits.errors[fits.names[index]] = str(fault) or "not fitted: interrupted"
             continue
         fits.loglik[index], fits.status[index], fits.params[index] = (
@@ -117,22 +133,22 @@ def _fit_the_rest(table: Series, family: Family, fits: Fits, settings: dict[str,
             found.status.value,
             found.params,
         )
-        interrupted = found.status == Status.INTERRUPTED
+        fits.interrupted = found.status == Status.INTERRUPTED
 
 
-def _fit_together(table: Series, family: Family, fits: Fits) -> None:
+def _fit_together(table: Series, family: Family, fits: Fits, progress: Progress | None) -> None:
     """Component models without inputs, on columns without gaps. A doubtful column is left out."""
     if not isinstance(family, Components) or getattr(family, "harmonics", None):
         return
     spread = np.ptp(table.y, axis=0)
-    whole = np.flatnonzero((spread > 1e-100) & (np.abs(table.y).max(axis=0) < 1e100))
+    whole = np.flatnonzero((spread > 1 / LARGEST) & (np.abs(table.y).max(axis=0) < LARGEST))
     if table.u is not None or family.form != "standard" or not len(whole):
         return
     try:
         space = family.bind((_column(table, whole[0]),))
     except InputError:
         return  # each column's own fit will report it
-    model = Differenced(space, table.y[:, whole])
+    model = Differenced(space, family.components(), table.y[:, whole])
     # Equal shares of the variance, then each noise dominant in turn.
     starts = np.vstack([np.full(space.size, 0.3), 0.03 + 0.5 * np.eye(space.size)])
     ledger, count = Ledger(None), len(starts)
@@ -141,10 +157,21 @@ def _fit_together(table: Series, family: Family, fits: Fits) -> None:
         lambda X, rows: _counted(model, X, rows // count, evaluations), 1, X, _TOLERANCE, ledger
     )
     evaluations = np.zeros(len(whole), int)
-    descent.run(_ROUNDS)
+    try:
+        for _ in range(_ROUNDS):
+            if not descent.run(1):
+                break
+            if progress:
+                lowest = descent.losses.reshape(-1, count).min(axis=1)
+                progress(int(evaluations.sum()), float(np.nansum(lowest - model.offsets)))
+    except KeyboardInterrupt:
+        fits.interrupted = True
     best = count * np.arange(len(whole)) + descent.losses.reshape(-1, count).argmin(axis=1)
     variances = (descent.X[best] * model.scales[:, None]) ** 2
     sound = (descent._starts.state[best] == CONVERGED) & (model.scales > 1e-9 * spread[whole])
+    sound &= ~model.doubtful(descent.X[best])
+    if fits.interrupted:
+        sound &= ~descent.running.reshape(-1, count).any(axis=1)
     names = [
         space.pattern.cells[m][rows[0], rows[0]]
         for ((m, rows),) in (f.places for f in space.vector.factors)

@@ -14,9 +14,9 @@ from kfcore.store.hdf5 import Tree
 from kfcore.store.times import time_tree
 
 
-def portrait(fit: Fit, index: int = 0) -> Tree:
-    """One series with its predictions and errors, and a forecast unless that needs inputs."""
-    series: Series = fit.series[index]
+def portrait(fit: Fit) -> Tree:
+    """The first series with its predictions and errors, and a forecast unless that needs inputs."""
+    series: Series = fit.series[0]
     result = one_step(fit.model, series)
     variance = np.diagonal(result.cov, axis1=1, axis2=2) * fit._inflation
     band = gaussian_estimate(series.y - result.errors, variance, 0.95)
@@ -35,6 +35,6 @@ def portrait(fit: Fit, index: int = 0) -> Tree:
         "tested": np.array(list(map(len, seen))),
     }
     if series.u is None:
-        forecast = fit.forecast(min(max(5, len(series) // 10), 1000), series=index)
+        forecast = fit.forecast(min(max(5, len(series) // 10), 1000), series=0)
         tree["forecast"] = asdict(forecast) | time_tree(forecast.time)
     return tree

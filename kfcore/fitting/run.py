@@ -60,12 +60,15 @@ def fit(
     return result
 
 
-def fit_panel(panel: Panel, family: Family, request: Request, holdout: int) -> Fit:
-    shortest = min(map(len, panel))
-    if not isinstance(holdout, int | np.integer) or not 0 <= holdout < shortest:
+def check_holdout(holdout: int, rows: int) -> None:
+    if not isinstance(holdout, int | np.integer) or not 0 <= holdout < rows:
         raise InputError(
-            f"holdout must be from 0 to {shortest - 1} of the {shortest} rows, not {holdout!r}"
+            f"holdout must be from 0 to {rows - 1} of the {rows} rows, not {holdout!r}"
         )
+
+
+def fit_panel(panel: Panel, family: Family, request: Request, holdout: int) -> Fit:
+    check_holdout(holdout, min(map(len, panel)))
     training = tuple(series[: len(series) - holdout] for series in panel)
     if isinstance(family, OrderSearch):
         result = select(training, family, request)

@@ -12,6 +12,7 @@ from kfcore.data.series import Panel
 from kfcore.errors import InputError
 from kfcore.estimators.prediction import one_step
 from kfcore.families.base import Family, check_fittable
+from kfcore.families.criteria import aic, bic, concentrated_loglik
 from kfcore.families.order_search import OrderSearch
 from kfcore.fitting.fit import Fit
 from kfcore.fitting.ledger import Trace
@@ -86,13 +87,9 @@ def _criteria(fit: Fit, common: list[Mask] | None) -> dict[str, float]:
         return {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
     pairs = zip(fit.series, common, strict=True)
     errors = np.vstack([one_step(fit.model, series).errors[rows] for series, rows in pairs])
-    with np.errstate(divide="ignore"):
-        loglik = -len(errors) / 2 * float(np.log(2 * math.pi * mean_square(errors)) + 1)
-    return {
-        "loglik": loglik,
-        "aic": 2 * fit.degrees_of_freedom - 2 * loglik,
-        "bic": fit.degrees_of_freedom * math.log(len(errors) or 1) - 2 * loglik,
-    }
+    loglik = float(concentrated_loglik(mean_square(errors), len(errors)))
+    freedom = fit.degrees_of_freedom
+    return {"loglik": loglik, "aic": aic(loglik, freedom), "bic": bic(loglik, freedom, len(errors))}
 
 
 def _validate(session: _Session, panel: Panel, family: Family, common: list[Mask] | None) -> float:

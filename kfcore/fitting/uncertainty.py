@@ -53,7 +53,7 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
     _, singular, directions = np.linalg.svd(np.linalg.qr(root / scale, "r"))
     rank = min(int((singular > _FLAT * singular[0]).sum()), space.degrees_of_freedom)
     basis = directions[:rank] / scale
-    information = np.diag(singular[:rank] ** 2)
+    information, aside = np.diag(singular[:rank] ** 2), ""
     if at_likelihood_peak and isinstance(space, LinearParameterization):
         scores = -space.gradients(np.vstack([x + np.diag(steps), x - np.diag(steps)]), "loglik")[1]
         hessian = (scores[: len(x)] - scores[len(x) :]) / (2 * steps[:, None])
@@ -61,6 +61,8 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
         # Along a ridge that is all but flat, rounding can bend it the wrong way.
         if np.isfinite(observed).all() and np.linalg.eigvalsh(observed)[0] > 0:
             information = observed
+        else:
+            aside = " The peak is too flat for the observed information, so errors use Fisher's."
     slopes = named @ basis.T
     errors = np.sqrt(np.sum(slopes @ generalized_inverse(information) * slopes, axis=1))
 
@@ -71,7 +73,9 @@ def uncertainty(space: Parameterization, x: Array, at_likelihood_peak: bool) -> 
         elif np.linalg.norm(directions[rank:] @ row) > 1e-3 * np.linalg.norm(row):
             remarks[name] = NOT_IDENTIFIED
     found = {n: np.nan if n in remarks else float(e) for n, e in zip(names, errors, strict=True)}
-    return Uncertainty(found, remarks, _explain(list(remarks.values()), len(names)))
+    return Uncertainty(
+        found, remarks, (_explain(list(remarks.values()), len(names)) + aside).strip()
+    )
 
 
 def _explain(remarks: list[str], total: int) -> str:

@@ -1,4 +1,4 @@
-"""BFGS for many starts at once, with a bisecting line search (Nocedal and Wright 2006, ch. 3, 6).
+"""BFGS for many starts at once, with a bracketing line search (Nocedal and Wright 2006, ch. 3, 6).
 
 Each start waits for the loss and gradient at its trial point, so one batch serves them all. An
 invalid trial only shortens the step.

@@ -16,7 +16,7 @@ from kfcore.kernels.jit import allocating_helper, helper, kernel
 from kfcore.kernels.kalman import LOG_DETERMINANT, SQUARES, TOTALS, WEIGHTED_SQUARES
 from kfcore.kernels.lanes import at, is_zero, split_exponent, values, where_less, zeros
 from kfcore.kernels.lyapunov import sum_by_doubling
-from kfcore.kernels.matrices import multiply
+from kfcore.kernels.matrices import log_product, multiply
 from kfcore.kernels.packing import Values
 from kfcore.kernels.terms import Terms, expand_one
 
@@ -136,7 +136,7 @@ def run_filter(model: Model, y: Array, known: Array, tape: Tape, sums: Values) -
             w = where_less(w * size * reach, -_SETTLED * f, w * previous * inverse, 0.0)
             settled = is_zero(w)
     sums[SQUARES], sums[WEIGHTED_SQUARES] = squares, weighted
-    log_determinant = math.log(mantissa) + power * math.log(2.0)
+    log_determinant = log_product(mantissa, power)
     doubtful = where_less(magnitude, _LARGEST_SHRINKAGE * f, 0.0, 1.0)
     sums[LOG_DETERMINANT] = where_less(magnitude, math.inf, log_determinant, math.nan)
     sums[DOUBTFUL] = where_less(magnitude, math.inf, doubtful, 0.0)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.lanes import at, holds_floats, split_exponent, values, where_less, zeros
-from kfcore.kernels.matrices import add_symmetric, affine, congruence, product
+from kfcore.kernels.matrices import add_symmetric, affine, congruence, log_product, product
 from kfcore.kernels.packing import Values
 from kfcore.kernels.settling import copy, has_settled, is_complete
 
@@ -211,4 +211,4 @@ def forward_pass(
                 P[i, j] /= forgetting
         add_symmetric(P, P, at(system.Q, t))
         settled = usual and has_settled(P, before)
-    sums[LOG_DETERMINANT] -= 2.0 * (math.log(mantissa) + power * math.log(2.0))
+    sums[LOG_DETERMINANT] -= 2.0 * log_product(mantissa, power)

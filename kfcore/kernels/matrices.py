@@ -4,6 +4,8 @@ The extents come from `out` and `right`, so `left` may have extra columns: a blo
 as F.
 """
 
+import math
+
 from kfcore.kernels.blas import by_blas
 from kfcore.kernels.jit import helper
 from kfcore.kernels.lanes import is_zero
@@ -117,3 +119,9 @@ def dot(left: Values, right: Values) -> float:
     for i in range(len(left)):
         total += left[i] * right[i]
     return total
+
+
+@helper
+def log_product(mantissa: float, power: float) -> float:
+    """The logarithm of a product that ran on as mantissa * 2**power."""
+    return math.log(mantissa) + power * math.log(2.0)

@@ -23,7 +23,7 @@ from kfcore.arrays import Array
 from kfcore.kernels.jit import helper, kernel
 from kfcore.kernels.kalman import LOG_DETERMINANT, Steps, System, score_row, shift_mean, whiten
 from kfcore.kernels.lanes import at, values, where_less, zeros
-from kfcore.kernels.matrices import add_symmetric, affine, product, transpose
+from kfcore.kernels.matrices import add_symmetric, affine, log_product, product, transpose
 from kfcore.kernels.packing import Values
 from kfcore.kernels.triangles import (
     cholesky,
@@ -199,4 +199,4 @@ def square_root_pass(
         else:
             _advance_covariance(L, A, math.sqrt(forgetting), work)
     square(values(system.P0), L)
-    sums[LOG_DETERMINANT] -= 2.0 * (math.log(mantissa) + power * math.log(2.0))
+    sums[LOG_DETERMINANT] -= 2.0 * log_product(mantissa, power)

@@ -1,12 +1,10 @@
 """Single steps on a stack of Gaussians, for filters whose model is Python code."""
 
-import math
-
 from kfcore.arrays import Array
 from kfcore.kernels.jit import kernel
 from kfcore.kernels.kalman import LOG_DETERMINANT, joseph_covariance, score_row, shift_mean, whiten
 from kfcore.kernels.lanes import at, zeros
-from kfcore.kernels.matrices import add_symmetric, congruence, product
+from kfcore.kernels.matrices import add_symmetric, congruence, log_product, product
 from kfcore.kernels.triangles import cholesky, divide
 
 
@@ -47,6 +45,6 @@ def update_each(
         for i in range(m):
             v[i] = predictions[k, i]
         mantissa, power = score_row(v, e, W, y, sums, 1.0, 0.0)
-        sums[LOG_DETERMINANT] -= 2.0 * (math.log(mantissa) + power * math.log(2.0))
+        sums[LOG_DETERMINANT] -= 2.0 * log_product(mantissa, power)
         shift_mean(x, x, G, e)
         joseph_covariance(P, P, at(H, k), at(R, k), W, G, K, HP, squares)

@@ -53,7 +53,7 @@ def _best_fits(results: Results) -> list[tuple[Case, Row, Run]]:
         fits = [(case, row, run) for row in case.fitted_rows for run in row.runs if run.draw == 0]
         best += sorted(fits, key=lambda fit: loss(fit[2]))[:1]
     if not best:
-        raise Absent("no optimizer took any case")
+        raise Absent("every row was declined or failed")
     return best
 
 

@@ -29,7 +29,7 @@ def _draw(cost: str, figure: "Figure", results: Results) -> None:
     by_mse = results.settings["objective"] == "mse"
     cases = [case for case in results.cases.values() if case.fitted_rows][:_MOST_CASES]
     if not cases:
-        raise Absent("no optimizer took any case")
+        raise Absent("every row was declined or failed")
     for axes, case in zip(style.panels(figure, len(cases), 3, 2.1), cases, strict=True):
         curves = {
             row.name: best_so_far(row, cost)

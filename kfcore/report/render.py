@@ -16,7 +16,7 @@ from kfcore.store.atomic import write_text
 def render_experiment(source: Path) -> None:
     results, folder = read_results(source), source.parent
     report = find_report(results.settings["report"])
-    made = {name: _table(build, results) for name, build in report.tables.items()}
+    made = {name: _table(name, build, results) for name, build in report.tables.items()}
     for name, table in made.items():
         for suffix in TABLE_FORMATS:
             write_text(folder / "tables" / f"{name}.{suffix}", tables.formatted(table, suffix))
@@ -36,13 +36,23 @@ def render_experiment(source: Path) -> None:
     write_text(folder / "section.html", section)
 
 
-def _table(build: Callable[[Results], Table], results: Results) -> Table:
+def _table(name: str, build: Callable[[Results], Table], results: Results) -> Table:
+    """A row without fits gets its reason wherever it stands, and always stands in `comparison`."""
+    empty: dict[Any, dict[str, str]] = results.empty_rows
     try:
         table = build(results)
     except Absent as missing:
-        return Table("Not available", "", [{"reason": str(missing)}])
-    empty: dict[Any, dict[str, str]] = results.empty_rows
-    records = [r | empty.get((r.get("case"), r.get("optimizer")), {}) for r in table.records]
+        if name != "comparison" or not empty:
+            return Table("Not available", "", [{"reason": str(missing)}])
+        table = Table("Comparison", "", [])
+    keys = [(record.get("case"), record.get("optimizer")) for record in table.records]
+    records = [record | empty.get(key, {}) for record, key in zip(table.records, keys, strict=True)]
+    if name == "comparison":
+        records += [
+            {"case": case, "optimizer": row, **why}
+            for (case, row), why in empty.items()
+            if (case, row) not in keys
+        ]
     return table._replace(records=records)
 
 

@@ -21,10 +21,17 @@ class Component(NamedTuple):
     H: list[float]
     variances: list[str | float]
     diffuse: bool = True
+    polynomial: tuple[float, ...] = ()
+    """F's characteristic polynomial, written out: from its roots, a long one would be wrong."""
 
 
-LEVEL = Component(np.ones((1, 1)), [1.0], ["level_variance"])
-TREND = Component(np.array([[1.0, 1], [0, 1]]), [1.0, 0.0], ["level_variance", "slope_variance"])
+LEVEL = Component(np.ones((1, 1)), [1.0], ["level_variance"], polynomial=(1, -1))
+TREND = Component(
+    np.array([[1.0, 1], [0, 1]]),
+    [1.0, 0.0],
+    ["level_variance", "slope_variance"],
+    polynomial=(1, -2, 1),
+)
 
 
 class Components(LinearFamily):
@@ -117,7 +124,10 @@ class Structural(Components):
         F = np.eye(size, k=-1)
         F[0] = -1
         rest = [0.0] * (size - 1)
-        return [TREND, Component(F, [1.0, *rest], ["seasonal_variance", *rest])]
+        return [
+            TREND,
+            Component(F, [1.0, *rest], ["seasonal_variance", *rest], polynomial=(1,) * (size + 1)),
+        ]
 
 
 def _wave(frequency: float) -> Component:

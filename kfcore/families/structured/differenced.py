@@ -8,10 +8,11 @@ the diffuse one up to a constant (Harvey 1989, section 3.4).
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kfcore.arrays import Array, Indices
+from kfcore.arrays import Array, Indices, Mask
 from kfcore.estimators.passes import loglik_from
 from kfcore.families.fast_path import new_tape
 from kfcore.families.layout import Layout
+from kfcore.families.structured.components import Component
 from kfcore.families.structured.space import StructuredSpace
 from kfcore.kernels.chandrasekhar import DOUBTFUL
 from kfcore.kernels.chandrasekhar_adjoint import stationary_gradients
@@ -22,10 +23,12 @@ from kfcore.kernels.threads import in_pieces
 class Differenced:
     """`space` is the model on one of the series. A vector holds deviations, in `scales`."""
 
-    def __init__(self, space: StructuredSpace, Y: Array) -> None:
+    def __init__(self, space: StructuredSpace, parts: list[Component], Y: Array) -> None:
         system = space.layout.systems(np.zeros((1, space.size)))
         F, H = system.transition[0, 0, :, :-1], system.observation[0, 0, 0, :-1]
-        polynomial, self.n = np.poly(F).round(), len(F) + 1
+        polynomial, self.n = np.ones(1), len(F) + 1
+        for part in parts:
+            polynomial = np.convolve(polynomial, part.polynomial)
         differences = sliding_window_view(Y.T, self.n, axis=1) @ polynomial[::-1]
         self.scales = np.sqrt(np.mean(differences**2, axis=1))
         self._data = differences / np.where(self.scales > 0, self.scales, 1)[:, None]
@@ -54,6 +57,14 @@ class Differenced:
 
     def slopes(self, X: Array, series: Indices) -> tuple[Array, Array]:
         """Minus the log-likelihood of each row of X on its own series, and the gradient."""
+        found = self._passes(X, series)
+        return -loglik_from(found, self._data.shape[1]), found[:, DOUBTFUL + 1 :]
+
+    def doubtful(self, X: Array) -> Mask:
+        """With one row of X for each series: where rounding may have spoilt the likelihood."""
+        return np.asarray(self._passes(X, np.arange(len(X)))[:, DOUBTFUL] > 0)
+
+    def _passes(self, X: Array, series: Indices) -> Array:
         rows = self._data.shape[1]
 
         def piece(numbered: Array) -> Array:
@@ -73,7 +84,6 @@ class Differenced:
             )
             return unpack(out, len(numbered))
 
-        found = in_pieces(
+        return in_pieces(
             piece, np.column_stack([series, X]), 6 * rows * self.n**2, 2**22 // rows + 1
         )
-        return -loglik_from(found, rows), found[:, DOUBTFUL + 1 :]

@@ -10,19 +10,17 @@ from numpy.typing import NDArray
 
 from kfcore.arrays import Array, Mask, semidefinite
 from kfcore.errors import InputError, unknown_name
+from kfcore.estimators.model import AXIS_NAMES, MODEL_AXES
+from kfcore.families.base import LARGEST
 from kfcore.families.linear import Start
 
 Cells = NDArray[np.object_]
 """Each cell is a float or a name."""
 
-AXES = {
-    "F": "nn", "B": "nk", "c": "n", "H": "mn", "D": "mk", "d": "m",
-    "Q": "nn", "R": "mm", "x0": "n", "P0": "nn",
-}  # fmt: skip
+AXES = {name: {**MODEL_AXES, "x0": "n", "P0": "nn"}[name] for name in [*"FBcHDdQR", "x0", "P0"]}
 COVARIANCES = "Q", "R", "P0"
 KEYWORDS = "zero", "identity", "equal", "diagonal", "full"
 _SHOWN_AS = {"x0": "init.mean", "P0": "init.cov"}
-_AXIS_NAMES = {"n": "states", "m": "outputs", "k": "inputs"}
 
 
 @dataclass(frozen=True)
@@ -78,14 +76,13 @@ def _cells(matrix: str, given: Any, sizes: Mapping[str, int]) -> Cells:
     if cells.size == 1 == math.prod(shape):
         cells = cells.reshape(shape)
     if cells.shape != shape or any(isinstance(cell, list) for cell in cells.flat):
-        wanted = " by ".join(f"{sizes[axis]} {_AXIS_NAMES[axis]}" for axis in AXES[matrix])
+        wanted = " by ".join(f"{sizes[axis]} {AXIS_NAMES[axis]}" for axis in AXES[matrix])
         form = "a list of rows" if len(shape) == 2 else "a flat list"
         found = " by ".join(map(str, cells.shape)) if cells.ndim > 1 else f"a list of {len(cells)}"
         raise InputError(f"{label} must be {form}, {wanted}, and is {found}")
     for index in np.ndindex(shape):
         cells[index] = _cell(cells[index], f"{label}{list(index)}")
-        # The data's own limits; a variance is a square.
-        least = 1e-200 if matrix in COVARIANCES else 1e-100
+        least = LARGEST ** (-2 if matrix in COVARIANCES else -1)
         if isinstance(size := cells[index], float) and size and not least < abs(size) < 1 / least:
             raise InputError(f"{label}{list(index)} is {size:g}: too large or small to work with")
     return cells

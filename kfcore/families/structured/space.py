@@ -1,10 +1,12 @@
 """The parameter space of a structured linear model."""
 
+import warnings
+
 import numpy as np
 
 from kfcore.arrays import Array
 from kfcore.data.series import Panel, stacked
-from kfcore.errors import InputError
+from kfcore.errors import FitWarning, InputError
 from kfcore.estimators.linear import smooth
 from kfcore.estimators.model import DRIVEN_BY_DIFFUSE
 from kfcore.estimators.prediction import one_step
@@ -54,16 +56,18 @@ class StructuredSpace(LinearParameterization):
         """Gaps can hide a diffuse state for good, and then nothing about it is known."""
         if not self.start.diffuse.any():
             return
-        x = self.starts(2, np.random.default_rng(0))[
-            1:
-        ]  # the first has zeros that can hide a state
+        # The first start has zeros that can hide a state.
+        x = self.starts(2, np.random.default_rng(0))[1:]
         spent = self._totals(x)[0, SPENT] if np.isfinite(self._systems(x).P0).all() else np.inf
-        hidden = self.start.diffuse.sum() - spent
+        hidden = self.start.diffuse.sum() * len(self.series) - spent
+        message = (
+            f"the observed values never pin down {hidden:g} of the diffuse states: a season may "
+            "always be missing, or a state may not reach any output"
+        )
         if hidden > 0 and len(self.series) == 1:
-            raise InputError(
-                f"the observed values never pin down {hidden:g} of the diffuse states: a season "
-                "may always be missing, or a state may not reach any output"
-            )
+            raise InputError(message)
+        if hidden > 0:  # one short series need not stop the others
+            warnings.warn(f"over all series, {message}", FitWarning, stacklevel=2)
 
     def params(self, x: Array) -> dict[str, float]:
         flat = np.concatenate([part.ravel() for part in self.layout.systems(x[None])])

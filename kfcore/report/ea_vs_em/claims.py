@@ -84,7 +84,7 @@ def speed(results: Results) -> Claim:
     return Claim(
         "The EA is at least 2.5 times faster than EM for the same evaluations.",
         "Seconds per evaluation, with a Mann-Whitney test on the repeats. The ratio belongs to an "
-        "implementation: here the EA can use a faster form of the filter than EM can.",
+        "implementation: here both run in SIMD lanes, and EM also needs a backward pass.",
         [reading("", findings())],
     )
 

@@ -42,7 +42,7 @@ class Contest:
                     truth.runs[repeat % len(case.draws)].mse("test") if truth else math.nan
                 )
         if not self.runs:
-            raise Absent("no optimizer took any case")
+            raise Absent("every row was declined or failed")
         final = np.array([[_losses(r)[-1] if r else math.inf for r in runs] for runs in self.runs])
         self.best = final.min(axis=1)
         self.gap = final - self.best[:, None]
