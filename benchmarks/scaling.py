@@ -69,8 +69,9 @@ def peak_share():
         X[:, -1] = 30
         doublings = 15
         work = 200 * (2 * n * n + 6 * n + 12) + doublings * 2.5 * n**3
+        # On a shared machine the peak can halve for seconds on end, which would flatter the share.
         peak, ours = fastest(
-            lambda: multiply_adds(block, rounds), lambda p=problem, X=X: p.evaluate(X)
+            lambda: multiply_adds(block, rounds), lambda p=problem, X=X: p.evaluate(X), rounds=1000
         )
         rates = 6 * WIDTH * rounds / peak / 1e9, 640 * work / ours / 1e9
         print(
@@ -89,13 +90,14 @@ def peak_bytes(job):
 
 def jobs(rows, folder):
     y = kfcore.simulate(MODEL, rows).y
-    problem, file = kfcore.Problem(y, "ss:4"), folder / f"{rows}.csv"
+    problem, for_em = kfcore.Problem(y, "ss:4"), kfcore.Problem(y, "ss:4")
+    file = folder / f"{rows}.csv"
     np.savetxt(file, np.column_stack([np.arange(rows), y]), "%.9g", ",", header="t,y", comments="")
     x = np.full((1, problem.size), 0.2)
     return {
         "filter": lambda: kfcore.filter(MODEL, y),
         "smoother": lambda: kfcore.smooth(MODEL, y),
-        "EM iteration": lambda: problem.linear().em_step(x),
+        "EM iteration": lambda: for_em.linear().em_step(x),
         "subspace": lambda: kfcore.fit(y, "ss:4", "subspace"),
         "file reader": lambda: kfcore.read_series(file),
         "likelihood": lambda: problem.evaluate(x),
@@ -105,10 +107,11 @@ def jobs(rows, folder):
 def growth():
     print("| job | seconds at 1,000,000 rows | time over 100,000 rows' | MB | memory likewise |")
     with tempfile.TemporaryDirectory() as folder:
-        short, long = (jobs(rows, Path(folder)) for rows in (100_000, 1_000_000))
+        # A Problem keeps its buffers, so memory is measured on ones that have not run yet.
+        short, long, *unused = (jobs(rows, Path(folder)) for rows in 2 * (100_000, 1_000_000))
         for name in short:
             times = fastest(short[name], long[name], rounds=2)
-            sizes = peak_bytes(short[name]), peak_bytes(long[name])
+            sizes = [peak_bytes(fresh[name]) for fresh in unused]
             print(
                 f"| {name} | {times[1]:.2g} | {times[1] / times[0]:.1f}x | "
                 f"{sizes[1] / 1e6:.3g} | {sizes[1] / sizes[0]:.1f}x |",
