@@ -70,6 +70,20 @@ def test_invalid_candidates_score_infinity_and_leave_the_others_alone(gaps):
     np.testing.assert_array_equal(after[6:], before[6:])
 
 
+@pytest.mark.parametrize("form", ["standard", "joseph", "sqrt", "sqrt-information"])
+def test_a_block_that_breaks_down_leaves_nothing_behind_for_the_next(form):
+    _, y, _ = random_case(3, n=3, m=2, T=60, gaps=0.2)
+    y[0, 0] = np.nan
+    problem = kfcore.Problem(y, kfcore.StateSpace(3, form=form))
+    X = np.random.default_rng(4).uniform(*problem.bounds, (48, problem.size))
+    expected = problem.evaluate(X)[16:]
+    X[:16, 9:] *= 1e200
+    found = problem.evaluate(X)
+    assert np.isinf(found[:16]).all()
+    assert np.isfinite(expected).any()
+    np.testing.assert_array_equal(found[16:], expected)
+
+
 @pytest.mark.parametrize("count", [1, 5])
 @pytest.mark.parametrize("setting", ["fast, n=4", "several outputs", "large"])
 def test_score_matches_finite_differences(setting, count):

@@ -68,6 +68,11 @@ def forward(
 
     The square-root forms leave their factors in `factors`, and resume from any there.
     """
+    steps = _new_steps(system, y, keep, keep_states)
+    return steps, _run(system, y, regressors, steps, recursion, factors)
+
+
+def _new_steps(system: System, y: Array, keep: bool, keep_states: bool) -> Steps:
     n, m = len(system.x0), y.shape[1]
     times, state_times = len(y) if keep else 1, len(y) if keep_states else 1
     if 8 * (state_times * n * n + times * m * (n + 2 * m)) > MAX_RECORD_BYTES:
@@ -77,18 +82,28 @@ def forward(
         )
     shapes = [(state_times, n), (state_times, n, n)]
     shapes += [(times, *shape) for shape in ((m,), (m, m), (m, m), (m,), (m, n))]
-    steps = Steps(*(allocate(shape, system.x0) for shape in shapes))
+    return Steps(*(allocate(shape, system.x0) for shape in shapes))
+
+
+def _run(
+    system: System,
+    y: Array,
+    regressors: Array,
+    steps: Steps,
+    recursion: Recursion,
+    factors: Array | None = None,
+) -> Values:
     totals = allocate((TOTALS,), system.x0)
     form, forgetting = recursion
     if form in ("standard", "joseph"):
         forward_pass(system, y, regressors, steps, totals, forgetting, form == "joseph")
     else:
         resume = factors is not None and not np.isnan(factors[0].view(np.float64)).all()
-        kept = allocate((2, n, n), system.x0) if factors is None else factors
+        kept = allocate((2, *system.P0.shape), system.x0) if factors is None else factors
         square_root_pass(
             system, y, regressors, steps, totals, forgetting, form != "sqrt", kept, resume
         )
-    return steps, totals
+    return totals
 
 
 def new_adjoints(system: System) -> Adjoints:
@@ -129,13 +144,13 @@ def _fits_in_lanes(y: Array, n: int, diffuse: Mask, with_states: bool) -> bool:
 
 def stack_totals(systems: System, diffuse: Mask, form: Form, y: Array, regressors: Array) -> Array:
     """The forward pass's totals for a stack of models, candidate first."""
-    blocks = _blocks(with_footing(systems, diffuse, y, form), lanes=True)
+    blocks = list(_blocks(with_footing(systems, diffuse, y, form), lanes=True))
     if diffuse.any():
         results = [_diffuse_totals(block, diffuse, form, y, regressors) for block in blocks]
     else:
-        results = [
-            forward(block, y, regressors, False, False, Recursion(form))[1] for block in blocks
-        ]
+        # One scratch record serves all blocks: allocating holds the GIL, and stalls other threads.
+        scratch, recursion = _new_steps(blocks[0], y, False, False), Recursion(form)
+        results = [_run(block, y, regressors, scratch, recursion) for block in blocks]
     return unpack(_joined(results), len(systems.x0))
 
 
