@@ -102,7 +102,10 @@ def test_tables_and_page(finished):
     page = (finished / "results/index.html").read_text()
     assert page.count('src="data:image/png') == len(list(finished.glob("results/*/figures/*.png")))
     assert "quick run" in page
-    assert not re.search(r"https?://|not tested|Not available", page)
+    assert not re.search(r"https?://|Not available", page)
+    verdicts = re.findall(r'(?:<span class="verdict \w+">|<i>)([^<]*)', page)
+    assert "within noise" in verdicts
+    assert "not tested" not in verdicts
 
 
 def test_fits_never_see_the_held_out_rows(finished):
