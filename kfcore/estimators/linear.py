@@ -101,9 +101,7 @@ class _Run:
             raise InputError("forgetting cannot be combined with a diffuse start; give P0")
         P0 = with_footing(System(*(part[None] for part in system)), model.diffuse, y, form).P0[0]
         self.system = system._replace(x0=model.x0.copy(), P0=P0.copy())
-        self.steps, totals = forward(
-            self.system, y, self.known, True, True, Recursion(form, forgetting)
-        )
+        self.steps, totals = forward(self.system, y, self.known, True, Recursion(form, forgetting))
         check_breakdown(self.steps, form)
         check_precision(self.system, self.steps, form)
         self.start = DiffuseStart(self.system, model.diffuse, y) if model.diffuse.any() else None

@@ -59,7 +59,6 @@ def forward(
     system: System,
     y: Array,
     regressors: Array,
-    keep: bool,
     keep_states: bool,
     recursion: Recursion = STANDARD,
     factors: Array | None = None,
@@ -68,7 +67,7 @@ def forward(
 
     The square-root forms leave their factors in `factors`, and resume from any there.
     """
-    steps = _new_steps(system, y, keep, keep_states)
+    steps = _new_steps(system, y, True, keep_states)
     return steps, _run(system, y, regressors, steps, recursion, factors)
 
 
@@ -163,9 +162,7 @@ def _diffuse_totals(
     factors.view(np.float64)[...] = np.nan
     for first in range(0, len(y), _STRETCH):
         rows = slice(first, first + _STRETCH)
-        steps, own = forward(
-            block, y[rows], regressors[rows], True, False, Recursion(form), factors
-        )
+        steps, own = forward(block, y[rows], regressors[rows], False, Recursion(form), factors)
         start.resolve(steps, own, rows=rows)
         totals.view(np.float64)[...] += own.view(np.float64)
     return totals
@@ -185,7 +182,7 @@ def stack_adjoints(
     lanes = _fits_in_lanes(y, n, diffuse, with_states)
     short = len(y) * (n + y.shape[1]) ** 3 <= _SHORT_PASS
     for block in _blocks(with_footing(systems, diffuse, y, form), lanes, always=short):
-        steps, totals = forward(block, y, regressors, True, with_states, Recursion(form))
+        steps, totals = forward(block, y, regressors, with_states, Recursion(form))
         adjoints = new_adjoints(block)
         if diffuse.any():
             start = DiffuseStart(block, diffuse, y)
@@ -204,7 +201,7 @@ def stack_adjoints(
 def sensitivities(system: System, directions: System, y: Array, regressors: Array) -> Sensitivities:
     """Exact derivatives of the filter's predictions along a stack of changes to the system."""
     blocks = zip(*map(pack_duals, system, directions), strict=True)
-    steps = [forward(System(*block), y, regressors, True, False)[0] for block in blocks]
+    steps = [forward(System(*block), y, regressors, False)[0] for block in blocks]
     count = len(directions.x0)
     errors, d_errors = unpack_duals(np.array([step.innovations for step in steps]), count)
     cov, d_cov = unpack_duals(np.array([step.innovation_cov for step in steps]), count)

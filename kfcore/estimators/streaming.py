@@ -102,7 +102,7 @@ class StreamingFilter:
         factors = (
             np.full((2, *self.cov.shape), np.nan) if self._factors is None else self._factors.copy()
         )
-        steps, totals = forward(system, y[None], known[None], True, True, recursion, factors)
+        steps, totals = forward(system, y[None], known[None], True, recursion, factors)
         check_breakdown(
             steps._replace(mean=system.x0[None], cov=system.P0[None]), recursion.form, self._row
         )
