@@ -88,16 +88,20 @@ def peak_bytes(job):
     return peak
 
 
-def jobs(rows, folder):
+def series(rows, folder):
     y = kfcore.simulate(MODEL, rows).y
-    problem, for_em = kfcore.Problem(y, "ss:4"), kfcore.Problem(y, "ss:4")
     file = folder / f"{rows}.csv"
     np.savetxt(file, np.column_stack([np.arange(rows), y]), "%.9g", ",", header="t,y", comments="")
+    return y, file
+
+
+def jobs(y, file):
+    problem = kfcore.Problem(y, "ss:4")
     x = np.full((1, problem.size), 0.2)
     return {
         "filter": lambda: kfcore.filter(MODEL, y),
         "smoother": lambda: kfcore.smooth(MODEL, y),
-        "EM iteration": lambda: for_em.linear().em_step(x),
+        "EM iteration": lambda: problem.linear().em_step(x),
         "subspace": lambda: kfcore.fit(y, "ss:4", "subspace"),
         "file reader": lambda: kfcore.read_series(file),
         "likelihood": lambda: problem.evaluate(x),
@@ -107,11 +111,12 @@ def jobs(rows, folder):
 def growth():
     print("| job | seconds at 1,000,000 rows | time over 100,000 rows' | MB | memory likewise |")
     with tempfile.TemporaryDirectory() as folder:
-        # A Problem keeps its buffers, so memory is measured on ones that have not run yet.
-        short, long, *unused = (jobs(rows, Path(folder)) for rows in 2 * (100_000, 1_000_000))
+        data = [series(rows, Path(folder)) for rows in (100_000, 1_000_000)]
+        short, long = (jobs(*one) for one in data)
         for name in short:
             times = fastest(short[name], long[name], rounds=2)
-            sizes = [peak_bytes(fresh[name]) for fresh in unused]
+            # A Problem keeps its buffers, so memory is measured on ones that have not run yet.
+            sizes = [peak_bytes(jobs(*one)[name]) for one in data]
             print(
                 f"| {name} | {times[1]:.2g} | {times[1] / times[0]:.1f}x | "
                 f"{sizes[1] / 1e6:.3g} | {sizes[1] / sizes[0]:.1f}x |",
